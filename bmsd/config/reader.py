@@ -1,4 +1,4 @@
-"""Reads YAML into any msgspec schema, and reports all that is wrong at once."""
+"""Reads YAML into a schema of structs, tuples and scalars, and reports all that is wrong."""
 
 import os.path
 from collections.abc import Iterable
@@ -11,19 +11,12 @@ from msgspec import inspect
 
 from bmsd.config.document import Node, read_document
 from bmsd.config.problem import Problem
-from bmsd.config.scalars import BadValue, closest, guessed, scalar, suggestion
+from bmsd.config.scalars import BadValue, closest, scalar
 from bmsd.model.errors import InputError
 
 T = TypeVar("T")
 
 _MAX_SHOWN = 50
-_LISTS: dict[type, type] = {
-    inspect.VarTupleType: tuple,
-    inspect.TupleType: tuple,
-    inspect.ListType: list,
-    inspect.SetType: set,
-    inspect.FrozenSetType: frozenset,
-}
 
 
 class NotRead(Exception):
@@ -83,14 +76,10 @@ def _inside(key: str, part: object) -> str:
     return f"{key}.{name}" if key else name
 
 
-def _bare(kind: inspect.Type) -> inspect.Type:
-    return kind.type if isinstance(kind, inspect.Metadata) else kind
-
-
 def _shape(kind: inspect.Type) -> type:
-    if isinstance(_bare(kind), inspect.StructType | inspect.DictType):
+    if isinstance(kind, inspect.StructType):
         return dict
-    return list if type(_bare(kind)) in _LISTS else str
+    return list if isinstance(kind, inspect.VarTupleType | inspect.TupleType) else str
 
 
 def _decimal_commas(items: list[Node]) -> bool:
@@ -102,18 +91,15 @@ def _decimal_commas(items: list[Node]) -> bool:
 
 
 def _expected(kind: inspect.Type) -> str:
-    kind = _bare(kind)
     match kind:
         case inspect.UnionType():
             return ", or ".join(dict.fromkeys(_expected(member) for member in kind.types))
         case inspect.NoneType():
             return "`none` to go without"
         case inspect.StructType():
-            names = [f.encode_name for f in kind.fields if f.required]
-            names = names or [f"{f.encode_name}, …" for f in kind.fields[:1]]
+            names = [f.name for f in kind.fields if f.required]
+            names = names or [f"{f.name}, …" for f in kind.fields[:1]]
             return f"a section with the keys {', '.join(names)}"
-        case inspect.DictType():
-            return "a section of `key: value` lines"
         case inspect.LiteralType():
             return f"one of {', '.join(map(str, kind.values))}"
         case inspect.BoolType():
@@ -138,18 +124,15 @@ class _Walk:
             self._fail(repeat, _inside(key, name), f"is written twice{where}. Remove one.")
         if node.value == "" and not node.quoted:
             return self._fail(node, key, f"has no value. Write {_expected(kind)}.")
-        bare = _bare(kind)
-        if isinstance(bare, inspect.AnyType):
-            return self._anything(node, key)
-        members = bare.types if isinstance(bare, inspect.UnionType) else (kind,)
+        members = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
         present = [member for member in members if not isinstance(member, inspect.NoneType)]
         if node.absent:
             if len(present) < len(members):
                 return None
             if not any(node.value in getattr(member, "values", ()) for member in present):
                 return self._fail(node, key, f"cannot be {node.value}. Write {_expected(kind)}.")
-        fitting = [member for member in present if isinstance(node.value, _shape(member))]
-        if not fitting:
+        fitting = next((m for m in present if isinstance(node.value, _shape(m))), None)
+        if fitting is None:
             fix = f"Write {_expected(kind)}."
             if isinstance(node.value, str) and ":" in node.value:
                 fix += " A colon needs a space after it."
@@ -157,38 +140,19 @@ class _Walk:
             return self._fail(node, key, f"is {found}. {fix}")
         if isinstance(node.value, str):
             return self._scalar(node, node.value, fitting, key)
-        chosen = _bare(fitting[0])
         if isinstance(node.value, list):
-            return self._list(node, node.value, chosen, key)
-        if isinstance(chosen, inspect.DictType):
-            return self._dict(node.value, chosen, key)
-        structs = [cast(inspect.StructType, _bare(member)) for member in fitting]
-        return self._tagged(node, node.value, structs, key)
+            return self._list(node, node.value, fitting, key)
+        return self._struct(node, node.value, cast(inspect.StructType, fitting), key)
 
-    def _anything(self, node: Node, key: str) -> Any:
-        anything = inspect.AnyType()
-        if isinstance(node.value, dict):
-            return self._dict(node.value, inspect.DictType(inspect.StrType(), anything), key)
-        if isinstance(node.value, list):
-            return self._list(node, node.value, inspect.ListType(anything), key)
-        if node.absent:
-            return None
-        return node.value if node.quoted else guessed(node.value)
-
-    def _scalar(self, node: Node, text: str, kinds: list[inspect.Type], key: str) -> Any:
-        messages = []
-        # Text fits anything, so it is tried last, unless quotes ask for it.
-        for kind in sorted(
-            kinds, key=lambda k: isinstance(_bare(k), inspect.StrType) != node.quoted
-        ):
-            try:
-                value = scalar(text, _bare(kind), key)
-            except BadValue as error:
-                messages.append(str(error))
-            else:
-                is_path = isinstance(kind, inspect.Metadata) and (kind.extra or {}).get("path")
-                return resolved(node) if is_path else value
-        return self._fail(node, key, messages[0])
+    def _scalar(self, node: Node, text: str, kind: inspect.Type, key: str) -> Any:
+        is_path = False
+        if isinstance(kind, inspect.Metadata):
+            is_path, kind = "path" in (kind.extra or {}), kind.type
+        try:
+            value = scalar(text, kind, key)
+        except BadValue as error:
+            return self._fail(node, key, str(error))
+        return resolved(node) if is_path else value
 
     def _list(self, node: Node, items: list[Node], kind: Any, key: str) -> Any:
         if isinstance(kind, inspect.TupleType):
@@ -197,7 +161,7 @@ class _Walk:
         else:
             kinds = (kind.item_type,) * len(items)
             least, most = kind.min_length or 0, kind.max_length or len(items)
-        if kinds and isinstance(_bare(kinds[0]), inspect.FloatType) and _decimal_commas(items):
+        if kinds and isinstance(kinds[0], inspect.FloatType) and _decimal_commas(items):
             return self._fail(
                 node, key, "has a decimal comma. Write 3.65, and a space after commas."
             )
@@ -209,46 +173,19 @@ class _Walk:
             self.value(item, item_kind, _inside(key, position))
             for position, (item, item_kind) in enumerate(zip(items, kinds, strict=True))
         ]
-        return _LISTS[type(kind)](values) if len(self.errors) == errors_before else UNREAD
-
-    def _dict(self, entries: dict[str, Node], kind: inspect.DictType, key: str) -> Any:
-        values = {}
-        for name, child in entries.items():
-            inner = _inside(key, name)
-            typed = self.value(Node(name, child.place, child.folder), kind.key_type, inner)
-            if typed is UNREAD:
-                continue
-            if typed in values:
-                self._fail(child, inner, "is written twice. Remove one.")
-            values[typed] = self.value(child, kind.value_type, inner)
-        return values
-
-    def _tagged(
-        self, node: Node, entries: dict[str, Node], kinds: list[inspect.StructType], key: str
-    ) -> Any:
-        tag_field = kinds[0].tag_field
-        if tag_field is None or (len(kinds) == 1 and tag_field not in entries):
-            return self._struct(node, entries, kinds[0], key)
-        by_tag = {str(kind.tag): kind for kind in kinds}
-        rest = dict(entries)
-        tag = rest.pop(tag_field, None)
-        if tag is None or str(tag.value) not in by_tag:
-            fix = suggestion(str(tag.value) if tag else "", by_tag)
-            wrong = "is not known" if tag else "is missing"
-            return self._fail(tag or node, _inside(key, tag_field), f"{wrong}. {fix}")
-        return self._struct(node, rest, by_tag[str(tag.value)], key)
+        return tuple(values) if len(self.errors) == errors_before else UNREAD
 
     def _struct(
         self, node: Node, entries: dict[str, Node], kind: inspect.StructType, key: str
     ) -> Any:
         errors_before = len(self.errors)
-        fields = {field.encode_name: field for field in kind.fields}
+        fields = {field.name: field for field in kind.fields}
         unused = [name for name in fields if name not in entries]
         values = {}
         for name, child in entries.items():
             inner = _inside(key, name)
             if name in fields:
-                values[fields[name].name] = self.value(child, fields[name].type, inner)
+                values[name] = self.value(child, fields[name].type, inner)
             elif name == "<<":
                 self._fail(child, inner, "merges are not supported. Write the keys out.")
             elif name.isdecimal() and child.value == "":
@@ -259,23 +196,19 @@ class _Walk:
                 values |= {whole: UNREAD} if whole else {}
             elif len(self.errors) <= _MAX_SHOWN and (meant := closest(name, unused)):
                 unused.remove(meant)
-                values[fields[meant].name] = UNREAD
+                values[meant] = UNREAD
                 self._fail(child, inner, f"is not a known key. Did you mean {meant}?")
             else:
                 self._fail(child, inner, f"is not a known key. Use one of: {', '.join(fields)}.")
         for name in unused:
             if fields[name].required:
                 fix = f"Add it, as {_expected(fields[name].type)}."
-                values[fields[name].name] = self._fail(
-                    node, _inside(key, name), f"is missing. {fix}"
-                )
+                values[name] = self._fail(node, _inside(key, name), f"is missing. {fix}")
         if len(self.errors) > errors_before:
             if hasattr(kind.cls, "__post_init__"):
                 return UNREAD
             for field in kind.fields:
-                if values.get(field.name) is UNREAD and isinstance(
-                    _bare(field.type), inspect.FloatType
-                ):
+                if values.get(field.name) is UNREAD and isinstance(field.type, inspect.FloatType):
                     values[field.name] = nan
         try:
             return kind.cls(**values)

@@ -60,21 +60,8 @@ def scalar(text: str, kind: inspect.Type, key: str) -> object:
         case inspect.LiteralType():
             return _choice(text, {str(value): value for value in kind.values})
         case inspect.EnumType():
-            return _choice(
-                text,
-                {m.value if isinstance(m.value, str) else m.name.lower(): m for m in kind.cls},
-            )
+            return _choice(text, {str(member.value): member for member in kind.cls})
     raise BadValue(f"{shown(text)} is not expected here.")
-
-
-def guessed(text: str) -> object:
-    """For a schema that takes anything."""
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    try:
-        return _number(text, "")
-    except BadValue:
-        return text
 
 
 def _number(text: str, key: str) -> float:
@@ -132,10 +119,6 @@ def _text(text: str, kind: inspect.StrType) -> str:
         raise BadValue(f"{shown(text)} has a control character. Remove it.")
     if kind.max_length is not None and len(text) > kind.max_length:
         raise BadValue(f"is too long. Write at most {kind.max_length} characters.")
-    if kind.min_length is not None and len(text) < kind.min_length:
-        raise BadValue(f"is too short. Write at least {kind.min_length} characters.")
-    if kind.pattern is not None and not re.search(kind.pattern, text):
-        raise BadValue(f"{shown(text)} has the wrong form. It must match {kind.pattern}.")
     return text
 
 

@@ -1,4 +1,4 @@
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import pytest
 from hypothesis import given, settings
@@ -9,12 +9,8 @@ from bmsd.config.reader import read_yaml
 from bmsd.model.errors import InputError
 
 
-class Load(Struct, tag="load", tag_field="kind"):
+class Load(Struct):
     current_a: float
-
-
-class Rest(Struct, tag="rest", tag_field="kind"):
-    pass
 
 
 class Sample(Struct):
@@ -25,9 +21,7 @@ class Sample(Struct):
     parity: Literal["even", "none"] = "even"
     maybe: float | None = 1.0
     values: tuple[float, ...] = ()
-    by_cell: dict[int, float] = {}
-    steps: tuple[Load | Rest, ...] = ()
-    anything: Any = None
+    steps: tuple[Load, ...] = ()
 
 
 @pytest.fixture
@@ -56,9 +50,7 @@ def read(tmp_path):
         ("parity: none", Sample(parity="none")),
         ("maybe: none", Sample(maybe=None)),
         ("maybe: null", Sample(maybe=None)),
-        ("by_cell: {7: 3.1}", Sample(by_cell={7: 3.1})),
-        ("steps: [{kind: rest}, {kind: load, current_a: 2}]", Sample(steps=(Rest(), Load(2.0)))),
-        ("anything: [1, a, true]", Sample(anything=[1, "a", True])),
+        ("steps: [{current_a: 2}]", Sample(steps=(Load(2.0),))),
         ("level_v: &v 3.6\nmaybe: *v", Sample(level_v=3.6, maybe=3.6)),
         ("---\nlevel_v:\xa03\n...\n", Sample(level_v=3)),
     ],
@@ -71,7 +63,6 @@ def test_the_schema_decides_what_a_text_means(read, text, expected):
     ("text", "message"),
     [
         ("count: 1\ncount: 2", r"a.yaml:2: count: is written twice \(first on line 1\)"),
-        ("by_cell: {7: 1, 0x7: 2}", "written twice"),
         ("\nlevl_v: 1", "a.yaml:2: levl_v: is not a known key. Did you mean level_v"),
         ("level_v: 3,65", r"Write decimals with a point \(3.65\)"),
         ("{level_v: 3,65}", "level_v: has a decimal comma"),
@@ -90,8 +81,7 @@ def test_the_schema_decides_what_a_text_means(read, text, expected):
         ("level_v: none", "cannot be none"),
         ("on: 1", "true or false"),
         ("parity: evn", "Did you mean even"),
-        ("steps: [{kind: lode}]", "steps.0.kind: is not known. Did you mean load"),
-        ("steps: [{kind: load}]", "steps.0.current_a: is missing"),
+        ("steps: [{}]", "steps.0.current_a: is missing"),
         ("count:3", "colon needs a space"),
         ("<<: {count: 1}", "merges are not supported"),
         ("name: !!python/name:os.system x", "tags"),
@@ -128,7 +118,7 @@ def test_size_nesting_and_aliases_have_limits(read):
 
 
 @settings(max_examples=100)
-@given(st.lists(st.sampled_from([*Sample.__struct_fields__, *"[]{}:,-\n&*!'?1x ", ": ", "kind"])))
+@given(st.lists(st.sampled_from([*Sample.__struct_fields__, *"[]{}:,-\n&*!'?1x ", ": "])))
 def test_any_text_gives_a_value_or_a_message(tmp_path_factory, pieces):
     path = tmp_path_factory.getbasetemp() / "any.yaml"
     path.write_text("".join(pieces))
