@@ -151,6 +151,14 @@ def test_a_config_that_cannot_protect_is_refused(preset, overrides, expected):
         load_config(preset, overrides.splitlines())
 
 
+@pytest.mark.parametrize("source", ["can", "modbus"])
+def test_a_controller_without_its_section_is_refused_once(source):
+    controller = f"commands.controller={{source: {source}, timeout_s: 1, on_timeout: disconnect}}"
+    with pytest.raises(InputError, match="no such section") as refusal:
+        load_config("lifepo4-16s", [f"{source}=none", controller])
+    assert len(str(refusal.value).splitlines()) == 1
+
+
 def test_a_stop_may_equal_its_fault():
     limit = load_config("lifepo4-16s", ["limits.cell_high.stop_v=3.7"]).limits.cell_high
     assert limit.stop_v == limit.fault_v

@@ -15,9 +15,6 @@ _MAX_EXTENDED_ID = 0x1FFFFFFF
 
 def problems(config: Config) -> Iterator[Problem]:
     if config.can is None:
-        controller = config.commands.controller
-        if controller and controller.source == "can":
-            yield Problem("commands.controller.source", "is can, but there is no `can` section.")
         return
     keys: dict[str, str] = {}
     for key, bus in config.can.by_key().items():

@@ -10,9 +10,10 @@ from bmsd.config.schema.modbus import Modbus
 
 def problems(config: Config) -> Iterator[Problem]:
     modbus, controller = config.modbus, config.commands.controller
-    if modbus is not None:
-        yield from _address_problems(modbus)
-    writable = modbus and (modbus.writers or (modbus.rtu and modbus.rtu.writable))
+    if modbus is None:
+        return
+    yield from _address_problems(modbus)
+    writable = modbus.writers or (modbus.rtu and modbus.rtu.writable)
     if controller and controller.source == "modbus" and not writable:
         yield Problem(
             "commands.controller.source",

@@ -26,10 +26,6 @@ SMA = "can.inverter={dialect: sma}"
         (["can.inverter={dialect: victron, name: Pylon}"], "Victron overrides"),
         (["can.inverter={dialect: sma, name: far-too-long}"], "1 to 8 ASCII"),
         (["can.inverter={dialect: pylontech}", "current_sensors=[]"], "Fit a sensor"),
-        (
-            ["can=none", "commands.controller={source: can, timeout_s: 1, on_timeout: disconnect}"],
-            "no `can` section",
-        ),
     ],
 )
 def test_a_config_that_cannot_work_is_refused(overrides, message):

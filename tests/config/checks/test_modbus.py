@@ -16,7 +16,6 @@ CONTROLLER = "commands.controller={source: modbus, timeout_s: 1, on_timeout: dis
         (["modbus.writers=[192.168.1.300]"], "neither an IP address"),
         (["modbus.writers=[192.168.1.20/24]"], "192.168.1.0/24"),
         (["modbus.writers=[]", CONTROLLER], "could never send its heartbeat"),
-        (["modbus=none", CONTROLLER], "could never send its heartbeat"),
     ],
 )
 def test_a_mistake_refuses_the_start(overrides, message):
