@@ -1,6 +1,6 @@
 """How long the monitor's cycle takes at worst, worked out from the config alone."""
 
-from math import floor
+from math import ceil, floor
 
 from bmsd.config.scan_costs import Cost, repeats_late_frames, step_costs
 from bmsd.config.schema import Config
@@ -8,6 +8,9 @@ from bmsd.model.bus import Wait
 
 KEEP_ALIVE_S = 0.5
 """Well inside the shortest of the chips' own timers, the LTC6802's watchdog of 1 s."""
+_LINK_IDLE_S = 0.004
+_CHIP_COUNT_BITS = 240
+"""Waking a chain of one LTC6811 and looking for a second, with a quarter more for the sensors."""
 
 
 def bleed_time_s(config: Config) -> float:
@@ -63,12 +66,15 @@ def reading_age_s(config: Config) -> float:
     return round(scan_time_s(config) + taking_s, 9)
 
 
-def shortest_period_s(config: Config) -> float:
-    """The loop period below which one transfer overruns a tick, or a frame never gets through."""
-    costs = step_costs(config)
+def slowest_speed_hz(config: Config) -> int:
+    """The bus speed below which one transfer overruns a tick, or a frame never gets through."""
+    costs, loop = step_costs(config), config.loop
     steps = costs.convert + costs.read + costs.temperatures + costs.close_switches
-    wire_s = max(step for step in steps if isinstance(step, int)) / config.monitor.speed_hz
-    return 2 * wire_s / config.loop.bus_share if repeats_late_frames(config) else wire_s
+    bits: float = max(step for step in steps if isinstance(step, int))
+    if repeats_late_frames(config):
+        may_idle = config.monitor.chip.endswith("-1") and loop.period_s > _LINK_IDLE_S
+        bits = max(2 * bits, _CHIP_COUNT_BITS * may_idle) / loop.bus_share
+    return ceil(round(bits / loop.period_s, 6))
 
 
 def _duration_s(config: Config, cost: Cost, slack: bool = True) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bmsd.config.checks.loop import PERIODS_A_READING
 from bmsd.config.problem import Problem
-from bmsd.config.scan_time import KEEP_ALIVE_S, reading_age_s, scan_time_s, shortest_period_s
+from bmsd.config.scan_time import KEEP_ALIVE_S, reading_age_s, scan_time_s, slowest_speed_hz
 from bmsd.config.schema import Config
 from bmsd.config.schema.monitor import Monitor, Thermistor
 
@@ -152,11 +152,11 @@ def _timing(config: Config) -> Iterator[Problem]:
     least_s = round(PERIODS_A_READING * config.loop.period_s + config.monitor.scan_period_s, 6)
     timeout_s, age_s = config.limits.reading_timeout_s, max(reading_age_s(config), least_s)
     fix = "or shorten loop.period_s, monitor.scan_period_s or monitor.settle_s"
-    if config.loop.period_s < (shortest_s := shortest_period_s(config)):
+    if config.monitor.speed_hz < (slowest_hz := slowest_speed_hz(config)):
         yield Problem(
             "monitor.speed_hz",
             f"at {config.monitor.speed_hz} Hz a frame to these chips does not fit in a tick. "
-            f"Raise it, or make loop.period_s longer than {shortest_s:.3g}.",
+            f"Write at least {slowest_hz}, or lengthen loop.period_s.",
         )
     elif config.monitor.chip.startswith("ltc") and config.loop.period_s > KEEP_ALIVE_S:
         yield Problem(

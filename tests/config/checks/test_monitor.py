@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from bmsd.config.load import load_config
@@ -33,8 +35,6 @@ POINTS = "table: [{temperature_c: 0, resistance_ohm: %d}, {temperature_c: 50, re
         ("lead-acid-24s", "monitor.speed_hz=400000", "to 200000"),
         ("lead-acid-24s", "monitor.addresses=[1, 2]", "no address pins"),
         ("lead-acid-24s", "monitor.thermistor_multiplexer=false", "set thermistor_multiplexer"),
-        ("lead-acid-372s", "monitor.speed_hz=50000", "does not fit in a tick"),
-        ("kers-48v", "monitor.speed_hz=50000", "does not fit in a tick"),
     ],
 )
 def test_a_monitor_that_cannot_work_is_refused_with_the_fix(preset, override, message):
@@ -54,3 +54,20 @@ def test_a_monitor_that_cannot_work_is_refused_with_the_fix(preset, override, me
 )
 def test_a_workable_monitor_is_accepted(override):
     assert load_config("lifepo4-16s", [override]) != load_config("lifepo4-16s")
+
+
+@pytest.mark.parametrize(
+    ("preset", "override", "slowest_hz"),
+    [
+        ("kers-48v", "pack.cells=13", 61334),
+        ("kers-48v", "pack.cells=12", 40000),
+        ("kers-48v", "monitor.chip=ltc6811-2", 34667),
+        ("lead-acid-372s", "pack.cells=372", 60500),
+    ],
+)
+def test_a_bus_too_slow_is_refused_with_the_one_speed_that_works(preset, override, slowest_hz):
+    keys = [override, "limits.reading_timeout_s=5"]
+    with pytest.raises(InputError, match="does not fit in a tick") as refusal:
+        load_config(preset, [*keys, f"monitor.speed_hz={slowest_hz - 1}"])
+    assert re.findall(r"at least (\d+)", str(refusal.value)) == [str(slowest_hz)]
+    assert load_config(preset, [*keys, f"monitor.speed_hz={slowest_hz}"])
