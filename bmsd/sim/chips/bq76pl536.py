@@ -6,6 +6,7 @@ from math import inf
 from bmsd.config.schema import Config
 from bmsd.model.bus import BusError, SpiTransfer, Transfer
 from bmsd.sim.chips.analogue import chip_spans, garble, sense_volts, thermistor_ratio
+from bmsd.sim.chips.smbus_pec import smbus_pec
 from bmsd.sim.harness import Harness, Trouble
 
 _EVERYONE = 63
@@ -19,14 +20,7 @@ _FAST_TIMER = 0.9
 # How long the capacitor of an open tap stays where a balancing switch has pulled it.
 _TAP_HOLDS_S = 0.002
 
-
-@lru_cache(maxsize=4096)
-def check_byte(data: bytes) -> int:
-    """The remainder of a long division by x⁸ + x² + x + 1."""
-    remainder = int.from_bytes(data) << 8
-    while (excess := remainder.bit_length() - 9) >= 0:
-        remainder ^= 0b1_0000_0111 << excess
-    return remainder
+check_byte = lru_cache(maxsize=4096)(smbus_pec)  # most packets repeat
 
 
 class Bq76pl536Chip:

@@ -13,13 +13,14 @@ WATCHDOG_S = 2.0
 REFERENCE_START_S = 0.009
 CELLS_S, ONE_CELL_S, TEMPERATURES_S = 0.013, 0.0012, 0.0035
 REVISION = 2
+POWER_ON_CONFIGURATION = bytes([0x60, 0, 0, 0, 0, 0])
 SELF_TEST_CODES = {0xE: 0x555, 0xF: 0xAAA}
 
 
 class _Device:
     def __init__(self, index: int, cells: range, address: int) -> None:
         self.index, self.cells, self.address = index, cells, address
-        self.configuration = bytes([0x60, 0, 0, 0, 0, 0])
+        self.configuration = POWER_ON_CONFIGURATION
         self.codes = [0] * 15
         """Twelve cells, two external temperatures and the die."""
         self.converting: dict[int, int] = {}
@@ -50,7 +51,7 @@ class Ltc6802Bus:
             device.thermal_flag |= device.hot
             if trouble.reset or shuts_down or now_s >= device.clocked_s + WATCHDOG_S:
                 trouble.reset, device.clocked_s = False, inf
-                self._configure(device, bytes([0x60, 0, 0, 0, 0, 0]))
+                self._configure(device, POWER_ON_CONFIGURATION)
 
     def transfer(self, transfer: Transfer) -> bytes:
         if not isinstance(transfer, SpiTransfer):

@@ -5,6 +5,7 @@ from random import Random
 from typing import Protocol
 
 from bmsd.model.bus import BusError, I2cTransfer, Transfer
+from bmsd.sim.chips.analogue import flip_bit
 from bmsd.sim.harness import Trouble
 
 
@@ -61,6 +62,5 @@ class RegisterBus:
             return b""
         answer = chip.fetch(pointer).ljust(size, b"\xff")[:size]
         if trouble.corrupt_share and self._random.random() < trouble.corrupt_share:
-            flipped = int.from_bytes(answer) ^ 1 << self._random.randrange(8 * size)
-            return flipped.to_bytes(size)
+            return flip_bit(answer, self._random.randrange(8 * size))
         return answer
