@@ -1,6 +1,6 @@
 """A stack of bq76PL536A monitors (TI datasheet SLUSAD3C). Chip n has address n."""
 
-from math import ceil, floor, inf
+from math import ceil
 
 from msgspec.structs import replace
 
@@ -8,13 +8,9 @@ from bmsd.config.schema import Config
 from bmsd.core.bq76pl536 import decode_cells
 from bmsd.devices import bq76pl536_link as link
 from bmsd.devices.bq76pl536_link import BROADCAST, read, write
+from bmsd.devices.bq76pl536_protector import Protector
 from bmsd.devices.chip import ChipError
-from bmsd.devices.open_wire import (
-    COLLAPSED_V,
-    chip_slices,
-    open_wires,
-    taps_opened_by_bleeding,
-)
+from bmsd.devices.open_wire import COLLAPSED_V, chip_slices, open_wires, taps_opened_by_bleeding
 from bmsd.devices.switch_masks import SwitchMasks
 from bmsd.devices.thermistor import SHORTED_C, celsius
 from bmsd.model.bus import BusSpec, Now, Steps, Wait
@@ -24,30 +20,19 @@ from bmsd.model.reasons import Cause, Reason
 _RESULT_BYTES, _FULL_SCALE = 19, 16383
 _HEALTHY, _STATUS_MASK = 0x81, 0xE5  # addressed and ready; no FAULT, ALERT or UVLO
 _ADDRESSED, _UVLO, _DRDY = 0x80, 0x04, 0x01
-_PARITY, _ECC_ERR, _TSD, _SLEEP = 0x40, 0x20, 0x08, 0x04
-_I_FAULT, _CRC, _CUV, _COV = 0x20, 0x04, 0x02, 0x01
 _ALERTS, _FAULTS = 0xEF, 0x2F  # all but FORCE, which a write of 1 would raise
-_ADC_ON_TS_GPAI, _THERMISTORS_ON, _GPAI_IS_BRICK = 0x78, 0x03, 0x10
+_ADC_ON_TS_GPAI, _THERMISTORS_ON, _SLEEP, _GPAI_IS_BRICK = 0x78, 0x03, 0x04, 0x10
 _ODD_CELLS, _EVEN_CELLS = 0x15, 0x2A
 
 _CONVERSION = Wait(0.001)
 _BLEED_PULSE_S, _OPEN_WIRE_V = 0.001, 0.5
-_BRICK_TOLERANCE_V, _PROTECTOR_TOLERANCE_V = 0.5, 0.2
+_BRICK_TOLERANCE_V = 0.5
 _BALANCING_TIMER_S = 2
-_PROTECTOR_STRIKES = 3
 
 
 def thermistor_fraction(channel: int, code: int) -> float:
     """The share of REG50 at TS1 (channel 0) or TS2."""
     return (code + 9) / 33068 if channel else (code + 2) / 33046
-
-
-def protector_registers(over_v: float, under_v: float, delay_s: float) -> bytes:
-    """CONFIG_COV to CONFIG_CUVT, at the nearest levels that are no tighter."""
-    over = min(max(ceil(round((over_v - 2.0) / 0.05, 6)), 0), 0x3C)
-    under = min(max(floor(round((under_v - 0.7) / 0.1, 6)), 0), 0x1A)
-    delay = 0x80 | min(ceil(round(delay_s / 0.1, 6)), 31)
-    return bytes((over, delay, under, delay))
 
 
 class Bq76pl536:
@@ -69,17 +54,12 @@ class Bq76pl536:
             self._thermistor = replace(thermistor, bias_ohm=half_ohm, series_ohm=half_ohm)
         self._masks = SwitchMasks(self._counts)
         self._is_odd = [bit % 2 == 0 for count in self._counts for bit in range(count)]
-        high, low = config.limits.cell_high, config.limits.cell_low
-        self._protector = protector_registers(
-            high.fault_v, low.fault_v, max(high.delay_s, low.delay_s)
-        )
-        self._checks = self._find_open_wires, self._test_converter, self._compare_protector
+        self._protector = Protector(config.limits, self._chips)
+        self._checks = self._find_open_wires, self._test_converter, self._protector.compare
+        self.check_count = len(self._checks)
         self._converted_s = self._temperatures_s = 0.0
         self._is_ours = False
         self._replies: list[bytes] = []
-        self._seen_v = inf, -inf
-        self._protector_strikes, self._protector_due_s = 0, -inf
-        self._protector_findings: tuple[Cause, ...] = ()
 
     def start(self) -> Steps[None]:
         chips = len(self._chips)
@@ -102,7 +82,7 @@ class Bq76pl536:
         yield from link.clear_flags(BROADCAST, link.FAULT_STATUS, _FAULTS)
         yield Wait(0.005)  # for the reference and the thermistors' filters
         for chip in self._chips:
-            yield from self._check_flags(chip)
+            yield from link.check_flags(chip)
             yield from self._check_configuration(chip)
 
     def convert_cells(self) -> Steps[None]:
@@ -118,7 +98,7 @@ class Bq76pl536:
             raise ChipError(cause, "the brick voltage differs from the sum of its cells")
         scan = Scan.of(self._converted_s, volts)
         self._replies, self._temperatures_s = replies, self._converted_s
-        self._seen_v = min(self._seen_v[0], scan.lowest), max(self._seen_v[1], scan.highest)
+        self._protector.note(scan)
         return scan
 
     def read_temperatures(self) -> Steps[Scan]:
@@ -136,11 +116,7 @@ class Bq76pl536:
         for chip, mask in enumerate(self._masks.of(cells), 1):
             if mask:
                 yield write(chip, link.CB_CTRL, mask)
-            yield from _expect(chip, link.CB_CTRL, bytes((mask, _BALANCING_TIMER_S)))
-
-    @property
-    def check_count(self) -> int:
-        return len(self._checks)
+            yield from link.expect(chip, link.CB_CTRL, bytes((mask, _BALANCING_TIMER_S)))
 
     def bleeds(self, check: int) -> bool:
         return self._checks[check] == self._find_open_wires
@@ -156,14 +132,14 @@ class Bq76pl536:
     def _protected(self, chip: int) -> bytes:
         """FUNCTION_CONFIG to CONFIG_OTT: the CRC is on, and the heat comparators are off."""
         function = _GPAI_IS_BRICK | min(6 - self._counts[chip - 1], 3) << 2
-        return bytes((function, 0, *self._protector, 0, 0))
+        return bytes((function, 0, *self._protector.registers, 0, 0))
 
     def _select_brick(self) -> Steps[None]:
         for chip in self._chips:
             yield from link.write_protected(chip, link.FUNCTION_CONFIG, self._protected(chip)[0])
 
     def _check_configuration(self, chip: int) -> Steps[None]:
-        yield from _expect(chip, link.FUNCTION_CONFIG, self._protected(chip))
+        yield from link.expect(chip, link.FUNCTION_CONFIG, self._protected(chip))
         adc, io = yield from read(chip, link.ADC_CONTROL, 2)
         if (adc, io & 0x07) != (_ADC_ON_TS_GPAI | self._counts[chip - 1] - 1, _THERMISTORS_ON):
             raise ChipError(Cause(Reason.CHIP_CORRUPT, chip), "its converter is not set up")
@@ -177,28 +153,12 @@ class Bq76pl536:
             raise (yield from link.reply_error(volts, replies[volts - 1]))
         for chip, reply in enumerate(replies, 1):
             if (status := reply[3]) & _STATUS_MASK != _HEALTHY:
-                yield from self._check_flags(chip)
+                yield from link.check_flags(chip)
                 if status & (_ADDRESSED | _UVLO) != _ADDRESSED:
                     raise ChipError(Cause(Reason.CHIP_RESET, chip), "its supply is too low")
                 if not status & _DRDY:
                     raise ChipError(Cause(Reason.CHIP_CORRUPT, chip), "a conversion does not end")
         return volts, replies
-
-    def _check_flags(self, chip: int) -> Steps[int]:
-        """Raises for a flag that spoils the results. Returns FAULT_STATUS."""
-        alerts, faults = yield from read(chip, link.ALERT_STATUS, 2)
-        if alerts & _TSD:
-            reason = Reason.CHIP_OVERHEATED
-        elif faults & _I_FAULT or alerts & (_ECC_ERR | _PARITY):
-            reason = Reason.CHIP_SELF_TEST
-        elif faults & link.POR or alerts & _SLEEP:
-            reason = Reason.CHIP_RESET
-        elif faults & _CRC:  # a write was dropped, maybe the one that starts the conversion
-            yield from link.clear_flags(BROADCAST, link.FAULT_STATUS, _CRC)
-            reason = Reason.CHIP_CORRUPT
-        else:
-            return faults
-        raise ChipError(Cause(reason, chip), f"alerts {alerts:#04x}, faults {faults:#04x}")
 
     def _bricks_that_differ(self, volts: tuple[float, ...], replies: list[bytes]) -> list[int]:
         # A collapsed cell explains a difference. It is past every limit, and has a tap to name.
@@ -254,34 +214,6 @@ class Bq76pl536:
             if _brick_v(before) >= _brick_v(after) / 2:
                 failed.append(chip)
         return tuple(Cause(Reason.CHIP_SELF_TEST, chip) for chip in sorted(set(failed)))
-
-    def _compare_protector(self) -> Steps[tuple[Cause, ...]]:
-        """The comparators have a reference of their own: they must not trip on sound readings."""
-        now_s = yield Now()
-        if now_s < self._protector_due_s or self._seen_v[0] == inf:
-            return self._protector_findings  # a flag that was cleared needs its delay to return
-        self._protector_due_s = now_s + 0.1 * (self._protector[1] & 0x1F) + 0.1
-        (lowest_v, highest_v), self._seen_v = self._seen_v, (inf, -inf)
-        over_v, under_v = 2.0 + 0.05 * self._protector[0], 0.7 + 0.1 * self._protector[2]
-        unexplained = _COV * (highest_v < over_v - _PROTECTOR_TOLERANCE_V)
-        unexplained |= _CUV * (lowest_v > under_v + _PROTECTOR_TOLERANCE_V)
-        failed = []
-        for chip in self._chips:
-            if (yield from self._check_flags(chip)) & unexplained:
-                failed.append(Cause(Reason.CHIP_SELF_TEST, chip))
-        yield from link.clear_flags(BROADCAST, link.FAULT_STATUS, _COV | _CUV)
-        # One flag may come from a load pulse between two scans.
-        self._protector_strikes = self._protector_strikes + 1 if failed else 0
-        is_lasting = self._protector_strikes >= _PROTECTOR_STRIKES
-        self._protector_findings = tuple(failed) if is_lasting else ()
-        return self._protector_findings
-
-
-def _expect(chip: int, register: int, written: bytes) -> Steps[None]:
-    found = yield from read(chip, register, len(written))
-    if found != written:
-        detail = f"wrote {written.hex(' ')} at {register:#04x}, read {found.hex(' ')}"
-        raise ChipError(Cause(Reason.CHIP_CORRUPT, chip), detail)
 
 
 def _code(reply: bytes, register: int) -> int:

@@ -1,4 +1,4 @@
-"""The packets and registers of the bq76PL536A (TI datasheet SLUSAD3C), and its addressing."""
+"""The packets, registers, flags and addressing of the bq76PL536A (TI datasheet SLUSAD3C)."""
 
 from functools import cache
 
@@ -12,7 +12,8 @@ DEVICE_STATUS, GPAI, TEMPERATURE1 = 0x00, 0x01, 0x0F
 ALERT_STATUS, FAULT_STATUS = 0x20, 0x21
 ADC_CONTROL, IO_CONTROL, CB_CTRL, CB_TIME, ADC_CONVERT = 0x30, 0x31, 0x32, 0x33, 0x34
 SHDW_CTRL, ADDRESS_CONTROL, RESET, FUNCTION_CONFIG = 0x3A, 0x3B, 0x3C, 0x40
-POR = 0x08
+_PARITY, _ECC_ERR, _TSD, _SLEEP = 0x40, 0x20, 0x08, 0x04
+_I_FAULT, POR, _CRC, CUV, COV = 0x20, 0x08, 0x04, 0x02, 0x01
 _ADDRESSED = 0x80
 _RESET_TIME = Wait(0.02)
 
@@ -44,6 +45,30 @@ def read(address: int, register: int, size: int) -> Steps[bytes]:
     if not _is_intact(packet, reply):
         raise (yield from reply_error(address, reply))
     return reply[3:-1]
+
+
+def expect(chip: int, register: int, written: bytes) -> Steps[None]:
+    found = yield from read(chip, register, len(written))
+    if found != written:
+        detail = f"wrote {written.hex(' ')} at {register:#04x}, read {found.hex(' ')}"
+        raise ChipError(Cause(Reason.CHIP_CORRUPT, chip), detail)
+
+
+def check_flags(chip: int) -> Steps[int]:
+    """Raises for a flag that spoils the results. Returns FAULT_STATUS."""
+    alerts, faults = yield from read(chip, ALERT_STATUS, 2)
+    if alerts & _TSD:
+        reason = Reason.CHIP_OVERHEATED
+    elif faults & _I_FAULT or alerts & (_ECC_ERR | _PARITY):
+        reason = Reason.CHIP_SELF_TEST
+    elif faults & POR or alerts & _SLEEP:
+        reason = Reason.CHIP_RESET
+    elif faults & _CRC:  # a write was dropped, maybe the one that starts the conversion
+        yield from clear_flags(BROADCAST, FAULT_STATUS, _CRC)
+        reason = Reason.CHIP_CORRUPT
+    else:
+        return faults
+    raise ChipError(Cause(reason, chip), f"alerts {alerts:#04x}, faults {faults:#04x}")
 
 
 def reply_error(chip: int, reply: bytes) -> Steps[ChipError]:

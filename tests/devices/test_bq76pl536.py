@@ -8,7 +8,8 @@ from bmsd.config.load import load_config
 from bmsd.core.bq76pl536 import decode_cells
 from bmsd.core.checksums import crc8
 from bmsd.devices import bq76pl536_link as link
-from bmsd.devices.bq76pl536 import Bq76pl536, protector_registers, thermistor_fraction
+from bmsd.devices.bq76pl536 import Bq76pl536, thermistor_fraction
+from bmsd.devices.bq76pl536_protector import protector_registers
 from bmsd.devices.thermistor import OPEN_C, SHORTED_C
 from bmsd.model.bus import SpiTransfer
 from bmsd.sim.chips.bq76pl536 import check_byte
