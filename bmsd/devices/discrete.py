@@ -39,6 +39,7 @@ class Discrete:
         self._checks = [self._find_open_wires]
         if self._front_end.power:
             self._checks.append(self._test_unpowered)
+        self.check_count = len(self._checks)
 
     def start(self) -> Steps[None]:
         yield from self.sleep()
@@ -68,10 +69,6 @@ class Discrete:
 
     def bleed(self, cells: tuple[int, ...]) -> Steps[None]:
         return self._bleeders.set(cells)
-
-    @property
-    def check_count(self) -> int:
-        return len(self._checks)
 
     def bleeds(self, check: int) -> bool:
         return self._checks[check] == self._find_open_wires

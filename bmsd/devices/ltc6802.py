@@ -1,13 +1,14 @@
 """The LTC6802-2 (addressed) and LTC6802-1 (chained), on SPI."""
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from math import isnan, nan
 from statistics import median_low
 
 from bmsd.config.schema import Config
 from bmsd.core.ltc6802 import decode_codes, first_unsound
 from bmsd.devices.chip import ChipError
+from bmsd.devices.open_wire import chip_slices, open_wires
 from bmsd.devices.switch_masks import SwitchMasks
 from bmsd.devices.thermistor import celsius_by_code
 from bmsd.model.bus import BusSpec, Now, SpiTransfer, Steps, Wait
@@ -46,7 +47,7 @@ class Ltc6802:
         self.bus = BusSpec("spi", monitor.device, monitor.speed_hz, spi_mode=3)
         self._counts = bytes(config.chip_cells)
         self._chips = len(self._counts)
-        self._spans = list(pairwise(accumulate(self._counts, initial=0)))
+        self._slices = chip_slices(config.chip_cells)
         self._chained = monitor.chip == "ltc6802-1"
         self._addresses = monitor.chip_addresses(self._chips)
         self._masks = SwitchMasks(config.chip_cells)
@@ -159,12 +160,11 @@ class Ltc6802:
         _, codes = yield from self._read_codes(RDCV, self._counts)
         pulled = tuple(code * V_PER_CODE for code in codes)
         plain = self._last_volts or pulled
-        taps = {
-            first + pin
-            for first, after in self._spans
-            for pin in _open_pins(plain[first:after], pulled[first:after])
-        }
-        return tuple(Cause(Reason.OPEN_WIRE, tap) for tap in sorted(taps))
+        return open_wires(
+            cells.start + pin
+            for cells in self._slices
+            for pin in _open_pins(plain[cells], pulled[cells])
+        )
 
     def _read_codes(self, group: int, counts: bytes) -> Steps[tuple[bytes, tuple[float, ...]]]:
         groups = yield from self._read(group)

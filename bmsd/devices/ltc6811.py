@@ -65,6 +65,7 @@ class Ltc6811:
             )
         ]
         self._checks.append(self._test_reference)
+        self.check_count = len(self._checks)
 
     def start(self) -> Steps[None]:
         yield from self._link.wake_from_sleep()
@@ -106,10 +107,6 @@ class Ltc6811:
             if was_started and not group[0] & _REFON:
                 raise (yield from self._reset_error(chip))
         yield from self._check_configuration()
-
-    @property
-    def check_count(self) -> int:
-        return len(self._checks)
 
     def bleeds(self, check: int) -> bool:
         return False
