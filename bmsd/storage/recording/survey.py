@@ -1,4 +1,4 @@
-"""Settles units and the current's sign from a recording's first rows, or says what is unclear."""
+"""What a recording's first rows say of its units, its kind of cell and its current's sign."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
