@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 
-from bmsd.config.load import load_config
+from bmsd.config.load import load_checked, load_config
 from bmsd.core.bq76pl536 import decode_cells
 from bmsd.core.checksums import crc8
 from bmsd.devices import bq76pl536_link as link
@@ -96,6 +96,26 @@ def test_thermistors_are_read_through_tis_network():
     assert (code + 2) / 33046 == pytest.approx(1820 / (1820 + 1470 + 10_000), abs=1e-4)
     bench.harness.thermistor_ohm.update({1: 0.0, 2: inf})
     assert bench.start().monitor.temperatures.values == (SHORTED_C, OPEN_C)
+
+
+@pytest.mark.parametrize(
+    ("network", "saturates_c"),
+    [
+        ("r25_ohm: 10000, series_ohm: 0, bias_ohm: 10000", 25),
+        ("r25_ohm: 10000, series_ohm: 1470, bias_ohm: 4700", 57),
+        ("r25_ohm: 10000, series_ohm: 1470, bias_ohm: 1820", None),
+        ("r25_ohm: 10000, series_ohm: 4700, bias_ohm: 1820", None),
+        ("r25_ohm: 10000, bias_ohm: 10000", None),
+    ],
+)
+def test_check_names_a_network_that_saturates_short_of_the_fault_level(network, saturates_c):
+    checked = load_checked("li-ion-6s-active", [f"monitor.thermistor={{beta_k: 3435, {network}}}"])
+    notices = [notice for notice in checked.notices if "monitor.thermistor:" in notice]
+    assert [f"at {saturates_c} °C" in notice for notice in notices] == [True] * bool(saturates_c)
+    bench, edge_c = Bench(checked.config), saturates_c or 60
+    bench.harness.temperatures_c[:] = edge_c - 1, edge_c + 1
+    expected_c = edge_c - 1, SHORTED_C if saturates_c else edge_c + 1
+    assert bench.start().monitor.temperatures.values == pytest.approx(expected_c, abs=0.2)
 
 
 def test_the_timer_restarts_only_from_zero_and_the_driver_knows():

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import log
 from typing import NamedTuple
 
 from bmsd.config.checks.loop import PERIODS_A_READING
 from bmsd.config.problem import Problem
 from bmsd.config.scan_time import KEEP_ALIVE_S, reading_age_s, scan_time_s, slowest_speed_hz
 from bmsd.config.schema import Config
-from bmsd.config.schema.monitor import Monitor, Thermistor
+from bmsd.config.schema.monitor import ZERO_C_K, Monitor, Thermistor
 
 
 class Family(NamedTuple):
@@ -33,6 +32,8 @@ PIN_ADDRESSES = 16
 HIGHEST_CELL_V = 5.0
 # Further from the NTC's own resistance, an open or shorted one looks like a temperature.
 BIAS_RATIO = 12
+BQ76PL536_TOP_SHARE = 0.4957
+"""Of REG50, at a thermistor input's highest code."""
 
 
 def problems(config: Config) -> Iterator[Problem]:
@@ -44,6 +45,8 @@ def problems(config: Config) -> Iterator[Problem]:
         yield from found
         return
     yield from found or _timing(config)
+    if not found:
+        yield from _saturation(config)
 
 
 def _cells(config: Config) -> Iterator[Problem]:
@@ -127,8 +130,7 @@ def _curve(thermistor: Thermistor) -> Iterator[Problem]:
     if thermistor.r25_ohm:
         suits = 1 / BIAS_RATIO <= bias_ohm / thermistor.r25_ohm <= BIAS_RATIO
     elif curve:
-        per_kelvin = curve.a + curve.b * log(bias_ohm) + curve.c * log(bias_ohm) ** 3
-        suits = 1 / 390 <= per_kelvin <= 1 / 240
+        suits = 1 / 390 <= thermistor.per_kelvin(bias_ohm) <= 1 / 240
     elif len(table) < 2 or any(
         cold.temperature_c >= hot.temperature_c or cold.resistance_ohm <= hot.resistance_ohm
         for cold, hot in pairwise(table)
@@ -145,6 +147,28 @@ def _curve(thermistor: Thermistor) -> Iterator[Problem]:
             f"{key}.bias_ohm",
             f"{bias_ohm:g} Ω is far from the thermistor's own resistance, so the divider would sit "
             "at one end of its range. Check the curve, and that both are in ohms.",
+        )
+
+
+def _saturation(config: Config) -> Iterator[Problem]:
+    """A bq76PL536's NTC is the upper leg, so heat drives the input towards the end of its range."""
+    monitor, limits = config.monitor, config.limits
+    thermistor = monitor.thermistor
+    if monitor.chip != "bq76pl536" or not (thermistor and monitor.thermistors_per_chip):
+        return
+    bias_ohm, series_ohm = thermistor.bias_ohm, thermistor.series_ohm
+    if series_ohm is None:
+        bias_ohm = series_ohm = bias_ohm / 2
+    least_ohm = bias_ohm / BQ76PL536_TOP_SHARE - bias_ohm - series_ohm
+    fault_c = max(limits.charge_hot.fault_c, limits.discharge_hot.fault_c)
+    per_kelvin = thermistor.per_kelvin(least_ohm) if least_ohm > 0 else 0.0
+    if per_kelvin * (fault_c + ZERO_C_K) >= 1:
+        yield Problem(
+            "monitor.thermistor",
+            f"the bq76pl536's input saturates at {1 / per_kelvin - ZERO_C_K:.0f} °C, short of the "
+            f"fault level of {fault_c:g} °C. From there the thermistor reads as shorted, and "
+            "latches temperature_sensor. Fit a larger series_ohm or a smaller bias_ohm.",
+            fatal=False,
         )
 
 

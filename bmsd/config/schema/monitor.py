@@ -1,5 +1,7 @@
 """The cell monitor and its thermistors."""
 
+from bisect import bisect_left
+from math import log
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -7,6 +9,8 @@ from msgspec import Meta
 from bmsd.config.schema.base import NotNegative, Positive, Section
 from bmsd.config.schema.front_end import FrontEnd
 from bmsd.config.schema.pins import Pin
+
+ZERO_C_K = 273.15
 
 Chip = Literal[
     "max11068",
@@ -46,6 +50,20 @@ class Thermistor(Section, kw_only=True):
     steinhart_hart: SteinhartHart | None = None
     table: tuple[ThermistorPoint, ...] = ()
     """From cold to hot."""
+
+    def per_kelvin(self, ohm: float) -> float:
+        """One over the temperature at which the NTC has this resistance."""
+        log_ohm, table = log(ohm), self.table
+        if self.r25_ohm and self.beta_k:
+            return 1 / (25 + ZERO_C_K) + (log_ohm - log(self.r25_ohm)) / self.beta_k
+        if curve := self.steinhart_hart:
+            return curve.a + curve.b * log_ohm + curve.c * log_ohm**3
+        # Each span is a β curve of its own, and the outer ones go on past the table's ends.
+        at = bisect_left(table, -log_ohm, 1, len(table) - 1, key=lambda p: -log(p.resistance_ohm))
+        cold, hot = table[at - 1], table[at]
+        share = (log_ohm - log(cold.resistance_ohm)) / log(hot.resistance_ohm / cold.resistance_ohm)
+        cold_k, hot_k = cold.temperature_c + ZERO_C_K, hot.temperature_c + ZERO_C_K
+        return (1 - share) / cold_k + share / hot_k
 
 
 class Monitor(Section, kw_only=True):
