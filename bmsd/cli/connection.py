@@ -21,7 +21,7 @@ _START_S = 5.0
 def add_daemon(parser: ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the daemon's address (127.0.0.1)")
     parser.add_argument(
-        "--port", type=_port, default=DEFAULT_PORT, help=f"its modbus.port ({DEFAULT_PORT})"
+        "--port", type=port, default=DEFAULT_PORT, help=f"its modbus.port ({DEFAULT_PORT})"
     )
 
 
@@ -50,7 +50,7 @@ def send(
             )
 
 
-def _port(text: str) -> int:
-    if not (text.isdecimal() and len(text) <= 5 and 1 <= int(text) <= 65535):
-        raise ArgumentTypeError(f"{text!r} is not a port from 1 to 65535")
+def port(text: str, lowest: int = 1) -> int:
+    if not (text.isdecimal() and len(text) <= 5 and lowest <= int(text) <= 65535):
+        raise ArgumentTypeError(f"{text!r} is not a port from {lowest} to 65535")
     return int(text)

@@ -2,9 +2,10 @@
 
 import signal
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
+from functools import partial
 
-from bmsd.cli.connection import add_daemon, client_from
+from bmsd.cli.connection import add_daemon, client_from, port
 from bmsd.cli.state_arguments import add_state_dir
 from bmsd.model.errors import InputError
 from bmsd.storage.history.reader import History
@@ -23,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--listen-port",
         metavar="PORT",
-        type=_port,
+        type=partial(port, lowest=0),
         default=DEFAULT_PORT,
         help=f"the page's port ({DEFAULT_PORT}); 0 takes a free one",
     )
@@ -43,9 +44,3 @@ def run(arguments: Namespace) -> int:
             print(error, file=sys.stderr)
         dashboard.serve()
     return 0
-
-
-def _port(text: str) -> int:
-    if not (text.isdecimal() and len(text) <= 5 and int(text) <= 65535):
-        raise ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
-    return int(text)

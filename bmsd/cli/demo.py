@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace", line_buffering=True)
+        sys.stdout.reconfigure(line_buffering=True)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # restores the terminal
     can_log = _new_can_log()
     try:

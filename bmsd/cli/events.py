@@ -3,7 +3,6 @@
 import json
 import sys
 from argparse import ArgumentParser, Namespace
-from io import TextIOWrapper
 from typing import get_args, get_type_hints
 
 from bmsd.cli.history_arguments import add_range, range_from
@@ -27,8 +26,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     history = History(arguments.state_dir)
     events = history.events(range_from(arguments, history), kinds=arguments.kind)
     boxes = history.black_boxes()

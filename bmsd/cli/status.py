@@ -2,12 +2,10 @@
 
 import json
 import shutil
-import sys
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import suppress
-from io import TextIOWrapper
 from typing import Any
 
 from bmsd.cli.connection import add_daemon, client_from
@@ -28,8 +26,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every terminal has the bars' characters
     with client_from(arguments) as client:
         if arguments.watch:
             with suppress(KeyboardInterrupt):
