@@ -61,9 +61,8 @@ class Seen:
     def describe(self) -> str:
         published = self.published
         if self.exited:
-            left_on = [role for role, on in self.pins.items() if on] + [
-                "balancing"
-            ] * self.balancing
+            left_on = [role for role, on in self.pins.items() if on]
+            left_on += ["balancing"] * self.balancing
             return f"exited; {', '.join(left_on) or 'nothing'} left on"
         names = {"charge": "charge", "load": "load" if "charge" in self.pins else "contactor"}
         names["precharge"] = "precharge"

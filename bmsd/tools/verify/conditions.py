@@ -1,4 +1,4 @@
-"""What to force on the pack, how finely it is measured, and which limits it is then beyond."""
+"""What to force on the pack, and which limits it is then beyond."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,16 +9,12 @@ from statistics import mode
 
 from bmsd.config.schema import Config
 from bmsd.model.reasons import Reason
-from bmsd.sim.chips.analogue import thermistor_ohm
 from bmsd.sim.steps import Force, Step
 from bmsd.tools.verify.bench import Way
+from bmsd.tools.verify.resolution import margin_c, margin_v
 
 SIGN: dict[Way, int] = {"charge": 1, "discharge": -1}
 PLAUSIBLE_C = (-45.0, 130.0)
-_THERMISTOR_CODES = {"max11068": 4096, "ltc6802": 2043, "discrete": 1024}
-_FRONT_END_CODES = {"discrete": 1024, "ads1115": 16384}
-_SHUNT_STEPS_V = {"ina226": 2.5e-6, "ina228": 3.125e-7}
-_HALL_STEP_V = 1.875e-4
 
 
 @dataclass(frozen=True)
@@ -106,6 +102,12 @@ def healthy(config: Config) -> Condition:
     return Condition((cell_v,) * cells, (middle("°C"),) * config.temperature_count)
 
 
+def ordinary_a(config: Config, way: Way) -> float:
+    """A current that is seen to flow, and is within every limit."""
+    limit = config.limits.charge_current if way == "charge" else config.limits.discharge_current
+    return (config.limits.forbidden_current.above_a + limit.continuous_a) / 2
+
+
 def stop_level(config: Config, limit: Limit, current_a: float) -> float:
     return limit.stop + (_shift_v(config, current_a) if limit.key == "cell_low" else 0.0)
 
@@ -137,50 +139,15 @@ def beyond(config: Config, condition: Condition, level: str) -> list[Limit]:
 
 
 def margin(config: Config, limit: Limit, level: float) -> float:
-    """How far from a level a value must be for its side to be certain: two converter steps."""
+    """How far from a level a value must be for its side to be certain."""
     if limit.part == "sensor":
-        return _margin_c(config, level)
+        return margin_c(config, level)
     return margin_v(config) * (1 if limit.part else config.pack.cells)
-
-
-def margin_v(config: Config) -> float:
-    front_end = config.monitor.front_end
-    if front_end is None:
-        return 0.005
-    gain = max(channel.cell_v_per_output_v for channel in front_end.channels)
-    return max(0.005, 2 * gain * front_end.reference_v / _FRONT_END_CODES[config.monitor.chip])
-
-
-def margin_a(config: Config, level_a: float) -> float:
-    step_a = 0.0
-    for sensor in config.current_sensors:
-        if sensor.hall:
-            step_a += _HALL_STEP_V / sensor.hall.sensitivity_v_per_a
-        elif sensor.shunt_ohm:
-            step_a += _SHUNT_STEPS_V[sensor.chip] / sensor.shunt_ohm
-    return max(0.01 * level_a, 2 * step_a)
-
-
-def ceiling_v(config: Config, cell: int) -> float:
-    """Where the cell's channel saturates."""
-    front_end = config.monitor.front_end
-    return front_end.channels[cell - 1].cell_v(front_end.saturation_v) if front_end else inf
 
 
 def places(count: int) -> list[int]:
     """The first, a middle one and the last."""
     return sorted({1, (count + 1) // 2, count}) if count else []
-
-
-def _margin_c(config: Config, level_c: float) -> float:
-    thermistor = config.monitor.thermistor
-    if thermistor is None:
-        return 0.5
-    series_ohm = thermistor.series_ohm or 0.0
-    ohms = (series_ohm + thermistor_ohm(thermistor, level_c + side) for side in (-0.5, 0.5))
-    cold, warm = (ohm / (ohm + thermistor.bias_ohm) for ohm in ohms)
-    codes = _THERMISTOR_CODES.get(config.monitor.chip.partition("-")[0], 8192)
-    return max(0.5, 2 / codes / (cold - warm))
 
 
 def _shift_v(config: Config, current_a: float) -> float:

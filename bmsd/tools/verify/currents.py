@@ -12,8 +12,9 @@ from bmsd.sim.steps import Charger, Force, Load, Step
 from bmsd.tools.verify import expect
 from bmsd.tools.verify.bench import Way
 from bmsd.tools.verify.bounds import Bounds
-from bmsd.tools.verify.conditions import SIGN, margin_a
+from bmsd.tools.verify.conditions import SIGN
 from bmsd.tools.verify.expect import NO_FAULT, OTHER, RUNNING
+from bmsd.tools.verify.resolution import margin_a
 from bmsd.tools.verify.trial import Check, Result, Trial, not_shown
 
 UNPLUG = (Step(unplug="load"), Step(unplug="charger"))
@@ -33,17 +34,16 @@ def forced(way: Way, current_a: float) -> Step:
 
 
 def trials(config: Config) -> Iterator[Trial | Result]:
+    if not config.current_sensors:
+        why = "the config has no current sensor"
+        yield from (not_shown(f"{way}_current", "every level", why) for way in SIGN)
+        yield not_shown("forbidden_current", "either way", why)
+        return
     for way in SIGN:
-        if not config.current_sensors:
-            yield not_shown(f"{way}_current", "every level", "the config has no current sensor")
-            continue
         flow = _Flow(config, way, getattr(config.limits, f"{way}_current"), Bounds.of(config))
         yield from flow.stop()
         yield from flow.peak()
         yield from flow.fault()
-    if not config.current_sensors:
-        yield not_shown("forbidden_current", "either way", "the config has no current sensor")
-        return
     for way in SIGN:
         yield _forbidden(config, way)
 
@@ -154,17 +154,14 @@ def _forbidden(config: Config, way: Way) -> Trial:
     margin = max(margin_a(config, forbidden.above_a), 0.05 * forbidden.above_a)
     inside_a, past_a = max(forbidden.above_a - margin, 0.0), forbidden.above_a + margin
     action = Action.INHIBIT_CHARGE if way == "charge" else Action.DISCONNECT
-    off = expect.zero_limit(way) if way == "charge" and config.switches.contactor else None
+    stays_closed = way == "charge" and config.switches.contactor
+    off = expect.zero_limit(way) if stays_closed else expect.opened(way)
+    off_s = bounds.current_s + bounds.tick_s + forbidden.grace_s
     faulted = expect.faulted(Reason(f"forbidden_{way}"))
     return Trial(
         "forbidden_current",
         [
-            Check(
-                str(action),
-                [Step(command=action)],
-                off or expect.opened(way),
-                bounds.current_s + bounds.tick_s + forbidden.grace_s,
-            ),
+            Check(str(action), [Step(command=action)], off, off_s),
             Check(
                 f"{way} at {inside_a:.3g} A", [forced(way, inside_a)], NO_FAULT, bound_s, holds=True
             ),

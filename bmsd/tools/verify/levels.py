@@ -10,6 +10,7 @@ from bmsd.tools.verify import conditions, expect
 from bmsd.tools.verify.bounds import Bounds
 from bmsd.tools.verify.conditions import SIGN, Condition, Limit, beyond, healthy, places
 from bmsd.tools.verify.expect import NO_FAULT, OTHER, RUNNING, Expect
+from bmsd.tools.verify.resolution import ceiling_v
 from bmsd.tools.verify.trial import Check, Result, Trial, not_shown
 
 RESET = Step(command=Action.RESET)
@@ -86,7 +87,7 @@ class Probe:
             plausible = coldest_c < self.past(value, 0.5) < hottest_c
             return "" if plausible else "it is too near what reads as a broken thermistor"
         for cell, cell_v in enumerate(self.at(value).cells_v, 1):
-            if cell_v >= (top_v := conditions.ceiling_v(self.config, cell)):
+            if cell_v >= (top_v := ceiling_v(self.config, cell)):
                 return f"cell {cell} saturates at {top_v:.2f} V, which is a stop and no fault"
         return ""
 
@@ -175,8 +176,7 @@ def _faults(probe: Probe, *, thorough: bool) -> Iterator[Trial | Result]:
         stimulus = f"fault: {probe.name(probe.past(limit.fault))}"
         yield not_shown(limit.key, stimulus, "with no current sensor, only the wider fault applies")
         return
-    continuous_a = getattr(config.limits, f"{limit.way}_current").continuous_a
-    current_a = SIGN[limit.way] * (config.limits.forbidden_current.above_a + continuous_a) / 2
+    current_a = SIGN[limit.way] * conditions.ordinary_a(config, limit.way)
     yield _fault(replace(probe, current_a=current_a), limit.fault, thorough=thorough)
     if thorough and not beyond(config, probe.at(probe.past(limit.fault)), "fault"):
         yield Trial(limit.key, [probe.stays(probe.past(limit.fault), NO_FAULT)])

@@ -12,10 +12,11 @@ from bmsd.sim.steps import Force, Step
 from bmsd.tools.verify import conditions, expect
 from bmsd.tools.verify.bench import Host, Seen
 from bmsd.tools.verify.bounds import Bounds
-from bmsd.tools.verify.conditions import beyond, healthy, margin_a, margin_v
+from bmsd.tools.verify.conditions import beyond, healthy, ordinary_a
 from bmsd.tools.verify.currents import forced, plugged
 from bmsd.tools.verify.expect import NOT_BALANCING, OFF, RUNNING, Expect
 from bmsd.tools.verify.levels import RESET, Probe
+from bmsd.tools.verify.resolution import margin_a, margin_v
 from bmsd.tools.verify.sensing import UNVERIFIED_BALANCING, balancing_is_off
 from bmsd.tools.verify.trial import Check, Result, Trial, not_shown
 
@@ -79,7 +80,7 @@ def _full_charge(config: Config, bounds: Bounds, high: Probe) -> Iterator[Trial 
     tail_s = min(charging.tail_s, _SHORTENED_S)
     full = Expect("full", lambda seen: seen.published.charger.phase is ChargePhase.FULL)
     name = f"{high.name(value)} (tail_s {tail_s:g})"
-    current_a = (forbidden.above_a + config.limits.charge_current.continuous_a) / 2
+    current_a = ordinary_a(config, "charge")
     stopped = expect.stopped("charge", Reason.CHARGER_IGNORES_LIMIT)
     delay_s = forbidden.grace_s + forbidden.delay_s
     own = [s for s in config.current_sensors if s.branch == "charger" and s.chip != "can"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from bmsd.config.schema import Config
-from bmsd.tools.verify import currents, levels, modes, sensing, switching
+from bmsd.tools.verify import currents, host, levels, modes, sensing, switching
 from bmsd.tools.verify.bounds import Bounds
 from bmsd.tools.verify.trial import START, Result, Trial, not_shown, run_trial
 
@@ -19,6 +19,7 @@ def plan(config: Config) -> list[Trial | Result]:
         *currents.trials(config),
         *sensing.trials(config),
         *switching.trials(config),
+        *host.trials(config),
         *modes.trials(config),
     ]
 

@@ -1,7 +1,6 @@
-"""The trials of the start, the switches, the emergency stop and the host."""
+"""The trials of the start, the switches and the emergency stop."""
 
 from collections.abc import Iterator
-from math import floor
 from typing import Literal
 
 from bmsd.config.schema import Config
@@ -9,18 +8,17 @@ from bmsd.model.command import Action
 from bmsd.model.reasons import Reason
 from bmsd.sim.steps import Step, Switch
 from bmsd.tools.verify import expect
-from bmsd.tools.verify.bench import Host, Way
+from bmsd.tools.verify.bench import Way
 from bmsd.tools.verify.bounds import Bounds
-from bmsd.tools.verify.conditions import limits_of
+from bmsd.tools.verify.conditions import limits_of, ordinary_a
 from bmsd.tools.verify.currents import plugged
-from bmsd.tools.verify.expect import NO_FAULT, OFF, RUNNING, Expect
+from bmsd.tools.verify.expect import OFF, RUNNING
 from bmsd.tools.verify.levels import RESET, Probe
 from bmsd.tools.verify.trial import Check, Result, Trial, not_shown, start_check
 
-CONNECT, DISCONNECT = Step(command=Action.CONNECT), Step(command=Action.DISCONNECT)
+DISCONNECT = Step(command=Action.DISCONNECT)
 _RELEASE_S = 0.2
 """For which the emergency stop must stay released."""
-_TOLERATED_LOSS = 0.2
 
 
 def start_trials(config: Config) -> Iterator[Trial]:
@@ -44,8 +42,6 @@ def trials(config: Config) -> Iterator[Trial | Result]:
         yield from _switch(config, bounds, "charge", "charge")
         yield from _switch(config, bounds, "load", "discharge")
     yield from _precharge(config, bounds)
-    yield from _controller(config, bounds)
-    yield from _loop(config, bounds)
 
 
 def _emergency_stop(config: Config, bounds: Bounds) -> Iterator[Trial]:
@@ -85,8 +81,7 @@ def _switch(
         yield Trial("switches", [Check(drops, [stuck], faulted, bound_s, delay_s)])
         return
     if config.current_sensors:
-        continuous_a = getattr(config.limits, f"{way}_current").continuous_a
-        steps = [welded, plugged(way, (forbidden.above_a + continuous_a) / 2), DISCONNECT]
+        steps = [welded, plugged(way, ordinary_a(config, way)), DISCONNECT]
         delay_s = forbidden.grace_s + forbidden.delay_s
         faulted = expect.faulted(Reason(f"forbidden_{way}"))
         bound_s = delay_s + bounds.current_s + bounds.tick_s
@@ -110,50 +105,3 @@ def _precharge(config: Config, bounds: Bounds) -> Iterator[Trial | Result]:
     steps = [Step(load_shorted=True)]
     check = Check(name, steps, faulted, bound_s, trying_s, meanwhile=expect.opened("discharge"))
     yield Trial("precharge", [check], from_power_up=True)
-
-
-def _controller(config: Config, bounds: Bounds) -> Iterator[Trial]:
-    controller = config.commands.controller
-    if controller is None:
-        return
-    safe, back = OFF, CONNECT
-    if controller.on_timeout == "inhibit_charge":
-        safe = expect.zero_limit("charge") & expect.usable("discharge")
-        back = Step(command=Action.ALLOW_CHARGE)
-    timeout_s, tick_s = controller.timeout_s, bounds.tick_s
-    grace_s = 0.0 if config.current_sensors else config.limits.forbidden_current.grace_s
-    silent = [Host(controller_silent=True)]
-    yield Trial(
-        "controller",
-        [
-            Check("it falls silent", silent, safe, timeout_s + grace_s + 2 * tick_s, timeout_s),
-            Check("it is back", [Host()], safe, 3 * tick_s, holds=True),
-            Check(f"it asks to {back.command}", [back], RUNNING, bounds.closing_s),
-        ],
-    )
-
-
-def _loop(config: Config, bounds: Bounds) -> Iterator[Trial | Result]:
-    period_s, limit_s = config.loop.period_s, config.loop.overrun_limit_s
-    spare_s = config.limits.reading_timeout_s - bounds.scan_s
-    if (stall_s := min(limit_s, spare_s) / 2) >= period_s:
-        name, steps = f"one stall of {stall_s:.3g} s", [Host(stall_s=stall_s)]
-        check = Check(name, steps, NO_FAULT, stall_s + bounds.scan_s, holds=True)
-        yield Trial("loop", [check])
-    name = "every other tick is missed"
-    lost_s = min(period_s, limit_s / 2) - _TOLERATED_LOSS * period_s
-    if lost_s <= 0:
-        yield not_shown("loop", name, "it goes unnoticed: overrun_limit_s is too short to add up")
-    else:
-        bound_s = (floor(limit_s / lost_s) + 1) * 2 * period_s + bounds.tick_s
-        still = Expect("no heartbeat", lambda seen: not seen.heartbeat_toggled)
-        overrun = expect.faulted(Reason.LOOP_OVERRUN)
-        check = Check(name, [Host(overloaded=True)], overrun, bound_s, limit_s, meanwhile=still)
-        yield Trial("loop", [check])
-    if config.outputs.heartbeat:
-        beats = Expect("heartbeat on each tick", lambda seen: seen.heartbeat_toggled)
-        yield Trial("loop", [Check("healthy ticks", (), beats, 10 * period_s, holds=True)])
-    dark = Expect("every output off", lambda seen: not any(seen.pins.values()))
-    yield Trial(
-        "loop", [Check("bmsd exits", [Host(exits=True)], dark, bounds.tick_s + bounds.scan_s)]
-    )

@@ -35,15 +35,11 @@ def table(results: Sequence[Result]) -> Iterator[str]:
         text = f"{did:<{stimulus}}  {wanted}".ljust(stimulus + expected + 2)
         return f"  {verdict:<4} {times[0]:>8} {times[1]:>8}  {text}  {saw}"
 
-    def row(result: Result) -> str:
-        return line(
-            result.verdict, timing(result), result.stimulus, result.expected, result.observed
-        )
-
     yield line("", ("took s", "bound s"), "provoked", "expected", "observed (limits: in/out)")
     for subject, rows in groupby(run, lambda result: result.subject):
         yield subject
-        yield from map(row, rows)
+        for row in rows:
+            yield line(row.verdict, timing(row), row.stimulus, row.expected, row.observed)
     if skipped := [result for result in results if result.verdict == "not shown"]:
         yield "\nNot shown:"
         yield from (f"  {each.subject}, {each.stimulus}: {each.observed}" for each in skipped)
