@@ -15,12 +15,12 @@ class Rig:
     It opens no network interface: append those to `rig.daemon.interfaces`.
     """
 
-    def __init__(self, source, *overrides, scenario=None, rows=None, start_s=0.0, **daemon_options):
+    def __init__(self, source, *overrides, scenario=None, start_s=0.0, **daemon_options):
         self.config = source if hasattr(source, "limits") else load_config(source, overrides)
         if isinstance(scenario, str) or hasattr(scenario, "suffix"):
             scenario = load_scenario(scenario, self.config)
         self.clock = SimulatedClock(start_s)
-        self.board = SimulatedBoard(self.config, self.clock, scenario, rows)
+        self.board = SimulatedBoard(self.config, self.clock, scenario)
         self.harness = self.board.harness
         self.daemon = Daemon(self.config, self.board, **daemon_options)
         self.events = []

@@ -1,14 +1,13 @@
 """The manual points only at what exists, and leaves out no command or key."""
 
 import re
-from pathlib import Path
 
 import msgspec.inspect
 
 from bmsd.cli.main import COMMANDS
 from bmsd.config.schema import Config
+from tests.shared import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 PAGES = {path: path.read_text("utf-8") for path in (README, *ROOT.glob("docs/**/*.md"))}
 

@@ -10,9 +10,7 @@ from bmsd.interfaces.points import POINTS, SERIES, as_dict
 from bmsd.model.errors import RunError
 from bmsd.sim.steps import Chip, Force, Step
 from bmsd.tools.client import Client
-from tests.interfaces.modbus.served import frame, serve
-
-__all__ = ["serve"]
+from tests.interfaces.modbus.served import frame
 
 
 def assert_reads_back(rig):

@@ -19,9 +19,7 @@ from bmsd.interfaces.modbus.plain import pack_facts
 from bmsd.interfaces.points import as_dict
 from bmsd.sim.steps import Chip, Step
 from bmsd.tools.mqtt import discovery
-from tests.interfaces.modbus.served import serve
 
-__all__ = ["serve"]
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="needs mosquitto")
 

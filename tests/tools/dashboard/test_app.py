@@ -20,10 +20,8 @@ from bmsd.storage.history.schema import StoredEvent
 from bmsd.tools.client import Client
 from bmsd.tools.dashboard import downloads
 from bmsd.tools.dashboard.app import create_app
-from tests.interfaces.modbus.served import serve
 from tests.storage.history.stored import START_MS, made_rows, store
 
-__all__ = ["serve"]
 needs_promtool = pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool")
 PROMETHEUS = shipped("config") / "prometheus"
 

@@ -11,11 +11,9 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from bmsd.cli.main import main
 from bmsd.sim.steps import Force, Load, Step
-from tests.interfaces.modbus.served import serve
 from tests.runtime.launched import launched, wait_for_writers
 from tests.tools.dashboard.browser import CHROMIUM, DRIVER, chromium, dashboard, set_width
 
-__all__ = ["serve"]
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium-driver")
 NAME = "<img src=x> & <b>kart</b>"
 

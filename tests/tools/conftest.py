@@ -1,0 +1,3 @@
+from tests.interfaces.modbus.served import serve
+
+__all__ = ["serve"]
