@@ -2,7 +2,9 @@
 
 import json
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
+from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
 from bmsd.cli import demo
@@ -12,13 +14,18 @@ from bmsd.tools.demo.story import SCENES
 
 
 def test_the_demo_serves_its_pack_and_its_history_and_cleans_up(tmp_path, monkeypatch, capsys):
-    answers = {}
+    answers = {"status": {}, "events": {}}
 
     def look(url):
-        while "values" not in answers.get("status", ()) or not answers["events"].get("events"):
-            for name in ("status", "events"):
-                with build_opener(ProxyHandler({})).open(f"{url}api/{name}", timeout=60) as reply:
-                    answers[name] = json.load(reply)
+        deadline_s, fetch = time.monotonic() + 60, build_opener(ProxyHandler({})).open
+        while not ("values" in answers["status"] and answers["events"].get("events")):
+            assert time.monotonic() < deadline_s, answers
+            for name in answers:
+                try:
+                    with fetch(f"{url}api/{name}", timeout=60) as reply:
+                        answers[name] = json.load(reply)
+                except HTTPError as error:  # the writer thread may still be making the history
+                    answers[name] = {"error": error.read()}
 
     def linger(playing):
         with ThreadPoolExecutor() as pool:
