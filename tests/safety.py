@@ -6,6 +6,8 @@ from bmsd.model.command import Action
 
 UNDER_VOLTAGE = {"cell_under_voltage", "pack_under_voltage", "forbidden_discharge"}
 SLACK_S = 1e-6
+RELEASE_S = 0.2
+"""For which the emergency stop must be seen released, to count as a reset."""
 
 
 class SafetyJudge:
@@ -14,18 +16,17 @@ class SafetyJudge:
     def __init__(self):
         self.before = None
         self.since_s = {}
-        self.pressed, self.released_s = False, None
+        self.pressed = False
 
     def check(self, config, measurement, commands, decision):
         self.now_s = measurement.time_s
-        if self.pressed and not measurement.emergency_stop:
-            self.released_s = self.now_s
-        self.pressed = measurement.emergency_stop
+        cycled = self.cycled(measurement.emergency_stop) and config.inputs.emergency_stop_resets
+        reset = cycled or any(command.action is Action.RESET for command in commands)
         self.thresholds_trip_in_time(config, decision)
         self.switches_close_only_when_proved_safe(config, measurement, decision)
         self.unknown_is_unsafe(config, measurement, decision)
         self.a_fault_opens_everything(config, measurement, decision)
-        self.a_latch_holds(commands, decision)
+        self.a_latch_holds(config, reset, decision)
         self.a_forbidden_current_escalates(config, decision)
         self.limits_stay_inside_the_yaml(config, decision)
         self.no_dead_end(config, decision)
@@ -36,6 +37,13 @@ class SafetyJudge:
             self.since_s.pop(what, None)
             return False
         return self.now_s - self.since_s.setdefault(what, self.now_s) >= duration_s + SLACK_S
+
+    def cycled(self, pressed):
+        """True on the one tick at which a pressed emergency stop has been released long enough."""
+        released = self.lasted("released", not pressed, RELEASE_S - 2 * SLACK_S)
+        cycled = self.pressed and released
+        self.pressed = pressed or (self.pressed and not released)
+        return cycled
 
     def excursions(self, config, readings):
         """Yields name, direction, beyond stop, beyond fault, and the two delays."""
@@ -126,15 +134,21 @@ class SafetyJudge:
             assert decision.charge.limit_a <= recovery.current_a, "rule 7"
             assert decision.readings.cells.lowest >= recovery.floor_v, "rule 7"
 
-    def a_latch_holds(self, commands, decision):
-        held = self.before and self.before.latch
-        left = set(decision.latch.reasons) if decision.latch else set()
-        if held and left >= set(held.reasons):
-            assert (decision.latch.first, decision.latch.time_s) == (held.first, held.time_s)
-        elif held:
-            assert left <= UNDER_VOLTAGE, "rule 4: only a flat pack is reset in part"
-            cycled = self.released_s and self.before.readings.time_s - self.released_s < 1
-            assert cycled or any(c.action is Action.RESET for c in commands), "rule 4: no reset"
+    def a_latch_holds(self, config, reset, decision):
+        """A flat pack is reset in part, or it could never have its recovery charge (rule 7)."""
+        held, latch, readings = self.before and self.before.latch, decision.latch, decision.readings
+        if not held:
+            return
+        left = set(latch.reasons) if latch else set()
+        if held.first.reason in left:
+            assert (latch.first, latch.time_s) == (held.first, held.time_s), "rule 4: first cause"
+        if left >= set(held.reasons):
+            return
+        assert reset, "rule 4: no reset"
+        assert left <= UNDER_VOLTAGE, "rule 4: only a flat pack is reset in part"
+        assert readings.cells and not self.pressed, "rule 4: reset while blind or pressed"
+        for name, _, _, fault, *_ in self.excursions(config, readings):
+            assert not fault or (left and name.endswith("_low")), f"rule 4: reset beyond {name}"
 
     def a_forbidden_current_escalates(self, config, decision):
         forbidden = config.limits.forbidden_current
