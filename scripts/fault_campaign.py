@@ -110,7 +110,7 @@ class TruthJudge:
         self.rig, self.bounds, self.roles = rig, bounds, output_pins(rig.config)
         self.since_s = {}
         self.excused_s = 0.0
-        """What stalls have added to every bound."""
+        """What stalls and unusable scans have added to every bound."""
         self.bus_troubled = self.deceived = False
         front_end, high = rig.config.monitor.front_end, rig.config.limits.cell_high
         self.sees_high_fault = not front_end or all(
@@ -128,8 +128,10 @@ class TruthJudge:
         now_s = self.rig.clock.now_s()
         return now_s - self.since_s.setdefault(what, now_s) > duration_s + self.excused_s
 
-    def check(self, decision):
+    def check(self, measurement, decision):
         rig = self.rig
+        if measurement.cells and not decision.readings.cells:  # its delay is the timeout
+            self.excused_s = max(self.excused_s, rig.config.limits.reading_timeout_s)
         for role in ("charge", "load", "precharge", "fault", "warning", "alarm"):
             if role in self.roles:
                 assert rig.pin(role) == getattr(decision.outputs, role), f"the {role} pin differs"
@@ -153,8 +155,6 @@ class TruthJudge:
         seen_s = self.bounds.scan_s + self.bounds.tick_s
         seen_s += limits.reading_timeout_s if self.bus_troubled else 0
         seen_s += self.bounds.diagnosis_s if self.deceived else 0
-        if decision.readings.cells is None:  # an impossible reading has the timeout as its delay
-            self.excused_s = max(self.excused_s, limits.reading_timeout_s)
         margin_v = 0.01 + 4 * rig.harness.noise_v
         high = max(rig.harness.cells_v) > limits.cell_high.fault_v + margin_v
         low = min(rig.harness.cells_v) < limits.cell_low.fault_v - margin_v
@@ -196,7 +196,7 @@ def trial(seed, story=None):
     rules, truth = SafetyJudge(), TruthJudge(rig, bounds)
     rig.daemon.observers[:] = [
         lambda tick: rules.check(config, tick.measurement, tick.commands, tick.status.decision),
-        lambda tick: truth.check(tick.status.decision),
+        lambda tick: truth.check(tick.measurement, tick.status.decision),
     ]
     if story:
         story(f"{preset} at {config.loop.period_s:g} s, {pack}")

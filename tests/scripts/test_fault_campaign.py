@@ -1,5 +1,7 @@
 """A slice of the campaign, and proof that its judge of the truth can fail."""
 
+from math import inf
+
 import pytest
 from msgspec.structs import replace
 
@@ -24,9 +26,13 @@ def test_a_pin_that_differs_from_the_decision_is_found(monkeypatch):
         trial(0)
 
 
-def test_a_driver_that_hides_a_low_cell_is_found(monkeypatch):
+@pytest.mark.parametrize("until_s", [inf, 1.7])
+def test_a_driver_that_hides_a_low_cell_is_found(monkeypatch, until_s):
+    def hiding(time_s, values, *_):
+        return real(time_s, (3.7,) * 6 if len(values) == 6 and time_s < until_s else values)
+
     real = Scan.of
-    monkeypatch.setattr(Scan, "of", lambda t, v, *_: real(t, (3.7,) * 6 if len(v) == 6 else v))
+    monkeypatch.setattr(Scan, "of", hiding)
     low = Step(force=Force(cell=3, voltage_v=2.0))
     monkeypatch.setattr(fault_campaign, "script", lambda *_: [(1.0, "low cell", low)])
     with pytest.raises(AssertionError, match="closed when low"):
