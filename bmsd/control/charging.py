@@ -3,6 +3,7 @@
 from math import exp, inf
 
 from bmsd.config.schema import Config
+from bmsd.control.bounds import at_least, at_most, clamp
 from bmsd.control.guards import lasted
 from bmsd.control.memory import Charge
 from bmsd.model.decision import ChargePhase, ChargerRequest, Permit
@@ -19,7 +20,8 @@ RISE_S, FALL_S = 4.0, 1.0
 COMPENSATED_FROM_C, COMPENSATED_TO_C = 0.0, 50.0
 RESTART_SOC_DROP = 0.03
 
-_FINISHED = (ChargePhase.FULL, ChargePhase.FLOAT)
+_FULL, _FLOAT = ChargePhase.FULL, ChargePhase.FLOAT
+_BULK = Charge(ChargePhase.BULK)
 
 
 def next_charge(
@@ -34,10 +36,11 @@ def next_charge(
     shift_v = 0.0
     if settings.compensation_v_per_c and (temperatures := readings.temperatures):
         mean_c = temperatures.total / len(temperatures.values)
-        mean_c = min(max(mean_c, COMPENSATED_FROM_C), COMPENSATED_TO_C)
+        mean_c = clamp(mean_c, COMPENSATED_FROM_C, COMPENSATED_TO_C)
         shift_v = settings.compensation_v_per_c * (mean_c - 25.0)
     # A setting may have lowered the stop since the YAML was checked.
-    target_v = min(settings.cell_v + shift_v, (1 - STOP_MARGIN) * config.limits.cell_high.stop_v)
+    under_stop_v = (1 - STOP_MARGIN) * config.limits.cell_high.stop_v
+    target_v = at_most(settings.cell_v + shift_v, under_stop_v)
 
     if cells:
         flowing_a = readings.current_a
@@ -47,20 +50,20 @@ def next_charge(
         # Starting from the current that really flows makes this independent of the charger's
         # delay, and nothing winds up while no charger is connected.
         headroom = (target_v - cells.highest) / (FULL_HEADROOM * target_v)
-        wanted_a = max(flowing_a or 0.0, 0.0) + headroom * settings.current_a
-        wanted_a = min(max(wanted_a, 0.0), settings.current_a)
+        wanted_a = at_least(flowing_a or 0.0, 0.0) + headroom * settings.current_a
+        wanted_a = clamp(wanted_a, 0.0, settings.current_a)
         lag_s = RISE_S if wanted_a > charge.current_a else FALL_S
         current_a = wanted_a + (charge.current_a - wanted_a) * exp(-elapsed_s / lag_s)
-        current_a = 0.0 if after.phase is ChargePhase.FULL else current_a
+        current_a = 0.0 if after.phase is _FULL else current_a
         charge = Charge(after.phase, current_a, after.absorbing_s, after.tail_s)
 
     phase = charge.phase
-    if phase is ChargePhase.FLOAT and settings.float_v:
-        target_v = min(target_v, settings.float_v + shift_v)
-    if not permit.enabled and phase is not ChargePhase.FULL:
+    if phase is _FLOAT and settings.float_v:
+        target_v = at_most(target_v, settings.float_v + shift_v)
+    if not permit.enabled and phase is not _FULL:
         phase = ChargePhase.OFF
     voltage_v = target_v * config.pack.cells
-    return charge, ChargerRequest(phase, voltage_v, min(charge.current_a, permit.limit_a))
+    return charge, ChargerRequest(phase, voltage_v, at_most(charge.current_a, permit.limit_a))
 
 
 def _next_phase(
@@ -76,16 +79,16 @@ def _next_phase(
     """Returns the phase and its two timers; the caller adds the current."""
     settings = config.charging
     soc_room = inf if soc is None or settings.max_soc is None else settings.max_soc - soc
-    fallen = highest_v < min(settings.restart_v + shift_v, (1 - AT_TARGET) * target_v)
-    finished = ChargePhase.FLOAT if settings.float_v else ChargePhase.FULL
-    if charge.phase in _FINISHED:
+    fallen = highest_v < at_most(settings.restart_v + shift_v, (1 - AT_TARGET) * target_v)
+    finished = _FLOAT if settings.float_v else _FULL
+    if charge.phase is _FULL or charge.phase is _FLOAT:
         if fallen and soc_room > RESTART_SOC_DROP:
-            return Charge(ChargePhase.BULK)
-        return Charge(finished if charge.phase is ChargePhase.FLOAT else ChargePhase.FULL)
+            return _BULK
+        return Charge(finished if charge.phase is _FLOAT else _FULL)
     if soc_room <= 0:
-        return Charge(ChargePhase.FULL)
+        return Charge(_FULL)
     if fallen:
-        return Charge(ChargePhase.BULK)
+        return _BULK
     if highest_v < (1 - AT_TARGET) * target_v:
         return Charge(charge.phase, absorbing_s=charge.absorbing_s)
     if charge.phase is ChargePhase.BULK:

@@ -14,6 +14,7 @@ _STARTING, _PRECHARGING = Cause(Reason.STARTING), Cause(Reason.PRECHARGING)
 # A current is not forbidden while a switch is only about to close, nor when regeneration may
 # be what a charger was blamed for.
 _NOT_FORBIDDING = (Reason.STARTING, Reason.CHARGER_IGNORES_LIMIT)
+_RUNNING, _FAULT, _RECOVERY = State.RUNNING, State.FAULT, State.RECOVERY
 
 
 class Situation(Struct, frozen=True, gc=False):
@@ -47,12 +48,12 @@ def connect(
 ) -> Link:
     config, now_s, current_a = rules.config, readings.time_s, readings.current_a
     state, off = _state(situation)
-    charge_off = None if state is State.RECOVERY else off
+    charge_off = None if state is _RECOVERY else off
     no_charge = charge_off or verdict.charge_stop or _inhibition(situation.requests)
     no_discharge = off or verdict.discharge_stop
 
     forbidden = config.limits.forbidden_current
-    grace_s = 0.0 if state is State.FAULT else forbidden.grace_s
+    grace_s = 0.0 if state is _FAULT else forbidden.grace_s
     # With one contactor a stop is the zero limit alone, so that the other direction stays usable.
     load_wanted = not (charge_off if rules.shared_contactor else no_discharge)
     load_may_close, precharging = situation.may_close, memory.precharging
@@ -68,11 +69,7 @@ def connect(
             closed=memory.load_switch.closed,
         )
         load_may_close = precharging.done_s is not None
-        if (
-            state is State.RUNNING
-            and load_wanted
-            and not (memory.load_switch.closed or load_may_close)
-        ):
+        if state is _RUNNING and load_wanted and not (memory.load_switch.closed or load_may_close):
             state = State.PRECHARGE
     load_switch = next_switch(
         memory.load_switch,
@@ -98,7 +95,7 @@ def connect(
 
     charge = _permit(verdict.charge, no_charge or charge_waiting)
     recovery = config.limits.recovery
-    if state is State.RECOVERY and recovery and charge.limit_a > recovery.current_a:
+    if state is _RECOVERY and recovery and charge.limit_a > recovery.current_a:
         charge = Permit(True, recovery.current_a, Cause(Reason.RECOVERY))
     return Link(
         state,
@@ -117,7 +114,7 @@ def _state(situation: Situation) -> tuple[State, Cause | None]:
     requests = situation.requests
     if situation.latch:
         recovering = situation.recovering and requests.connect
-        return State.RECOVERY if recovering else State.FAULT, situation.latch.first
+        return _RECOVERY if recovering else _FAULT, situation.latch.first
     if situation.asleep:
         return State.STORAGE, Cause(Reason.ASLEEP)
     if not situation.ready:
@@ -125,7 +122,7 @@ def _state(situation: Situation) -> tuple[State, Cause | None]:
     if not requests.connect:
         silent = requests.controller_silent
         return State.STANDBY, Cause(Reason.CONTROLLER_SILENT if silent else Reason.DISCONNECTED)
-    return State.RUNNING, None
+    return _RUNNING, None
 
 
 def _inhibition(requests: Requests) -> Cause | None:

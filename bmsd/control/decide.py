@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bmsd.config.schema import Config
 from bmsd.control import faults
 from bmsd.control.balancing import RESTING, next_balance
+from bmsd.control.bounds import at_least
 from bmsd.control.charging import next_charge
 from bmsd.control.connection import Situation, connect
 from bmsd.control.guards import Guards, lasted
@@ -21,7 +22,7 @@ from bmsd.model.measurement import Measurement
 from bmsd.model.reasons import Reason
 
 NO_ADVICE = Advice()
-_WAKING = (Action.WAKE, Action.CONNECT, Action.RESET, Action.RECOVER)
+_WAKING = frozenset({Action.WAKE, Action.CONNECT, Action.RESET, Action.RECOVER})
 
 
 def decide(
@@ -33,13 +34,16 @@ def decide(
 ) -> tuple[Memory, Decision]:
     """Pure: it reads no clock, does no I/O, and takes its time from the measurement."""
     rules, now_s = rules_of(config), measurement.time_s
-    elapsed_s = 0.0 if memory.time_s is None else max(now_s - memory.time_s, 0.0)
+    elapsed_s = 0.0 if memory.time_s is None else at_least(now_s - memory.time_s, 0.0)
     guards = Guards(memory.guards, elapsed_s)
 
     # What is asked?
-    actions = [command.action for command in commands]
+    woken = reset = recover = False
+    for command in commands:
+        woken |= command.action in _WAKING
+        reset |= command.action is Action.RESET
+        recover |= command.action is Action.RECOVER
     requests = next_requests(config.commands, memory.requests, commands, now_s)
-    woken = bool(actions) and any(action in _WAKING for action in actions)
     idle_since_s, asleep = next_sleep(config, memory, measurement, commanded=woken)
     released = faults.watch_emergency_stop(memory, measurement, guards)
 
@@ -60,19 +64,14 @@ def decide(
     faults.watch_switches(config, memory, measurement, guards)
     faults.watch_forbidden_current(config, memory, readings.current_a or 0.0, guards)
     lost_s = faults.watch_loop(config, memory.lost_s, measurement.missed_ticks, elapsed_s, guards)
-    reset = Action.RESET in actions or (released and config.inputs.emergency_stop_resets)
+    reset = reset or (released and config.inputs.emergency_stop_resets)
     latch = faults.next_latch(memory.latch, guards, now_s, reset=reset and whole)
     recovery_until_s = None
     if not whole:  # one that was asked for in storage mode waits for the new scan
         recovery_until_s = memory.recovery_until_s if patient else None
     elif latch and memory.latch:  # a new fault opens everything first
         recovery_until_s = faults.next_recovery(
-            config,
-            memory.recovery_until_s,
-            latch,
-            readings,
-            guards,
-            asked=Action.RECOVER in actions,
+            config, memory.recovery_until_s, latch, readings, guards, asked=recover
         )
 
     # What follows?
@@ -118,25 +117,25 @@ def decide(
         warnings,
     )
     return Memory(
-        time_s=now_s,
-        latch=latch,
-        guards=guards.after,
-        requests=requests,
-        waiting_since_s=waiting_since_s,
-        ready=ready,
-        idle_since_s=idle_since_s,
-        asleep=asleep,
-        recovery_until_s=recovery_until_s,
-        lost_s=lost_s,
-        discharge_rate_c=verdict.discharge_rate_c,
-        charge=verdict.charge,
-        discharge=verdict.discharge,
-        charge_forbidden=link.charge_forbidden,
-        discharge_forbidden=link.discharge_forbidden,
-        charge_switch=link.charge_switch,
-        load_switch=link.load_switch,
-        precharging=link.precharging,
-        charging=charging,
-        balance=balance,
-        gauge_until_s=gauge_until_s,
+        now_s,
+        latch,
+        guards.after,
+        requests,
+        waiting_since_s,
+        ready,
+        idle_since_s,
+        asleep,
+        recovery_until_s,
+        lost_s,
+        verdict.discharge_rate_c,
+        verdict.charge,
+        verdict.discharge,
+        link.charge_forbidden,
+        link.discharge_forbidden,
+        link.charge_switch,
+        link.load_switch,
+        link.precharging,
+        charging,
+        balance,
+        gauge_until_s,
     ), decision

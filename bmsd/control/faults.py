@@ -30,6 +30,8 @@ def watch_emergency_stop(memory: Memory, measurement: Measurement, guards: Guard
 def watch_loop(
     config: Config, lost_s: float, missed_ticks: int, elapsed_s: float, guards: Guards
 ) -> float:
+    if not (lost_s or missed_ticks):
+        return 0.0
     limit_s = config.loop.overrun_limit_s
     missed_s = missed_ticks * config.loop.period_s
     repaid_s = REPAID_SHARE * max(elapsed_s - missed_s, 0.0)
@@ -43,18 +45,20 @@ def watch_switches(
     config: Config, memory: Memory, measurement: Measurement, guards: Guards
 ) -> None:
     switches = config.switches
-    for number, driven, feedback in (
-        (CHARGE_SWITCH, memory.charge_switch.closed, measurement.charge_feedback),
-        (LOAD_SWITCH, memory.load_switch.closed, measurement.load_feedback),
-    ):
-        if feedback is not None:
-            reason = Reason.SWITCH_WELDED if feedback else Reason.SWITCH_STUCK_OPEN
-            cause = Cause(reason, number) if feedback != driven else None
-            # Keyed by what is driven, so the time to close does not add to the time to open.
-            guards.fault(f"switch_{number}_{driven}", cause, switches.feedback_delay_s)
+    if (feedback := measurement.charge_feedback) is not None:
+        _watch_switch(config, CHARGE_SWITCH, memory.charge_switch.closed, feedback, guards)
+    if (feedback := measurement.load_feedback) is not None:
+        _watch_switch(config, LOAD_SWITCH, memory.load_switch.closed, feedback, guards)
     if switches.precharge and memory.precharging.failures >= switches.precharge.attempts:
         load = measurement.load_voltage
         guards.fault_now(Cause(Reason.PRECHARGE_FAILED, 0, load.value if load else None))
+
+
+def _watch_switch(config: Config, number: int, driven: bool, closed: bool, guards: Guards) -> None:
+    reason = Reason.SWITCH_WELDED if closed else Reason.SWITCH_STUCK_OPEN
+    cause = Cause(reason, number) if closed != driven else None
+    # Keyed by what is driven, so the time to close does not add to the time to open.
+    guards.fault(f"switch_{number}_{driven}", cause, config.switches.feedback_delay_s)
 
 
 def watch_forbidden_current(

@@ -29,19 +29,16 @@ class Guard(Struct, frozen=True, gc=False):
     tripped: bool = False
 
 
-class Guards:
+class Guards(Struct, gc=False):
     """One tick's pass over the guards. A guard that has nothing to remember is not kept."""
 
-    __slots__ = ("_before", "_elapsed_s", "after", "due", "present", "remembering")
-
-    def __init__(self, before: Mapping[str, Guard], elapsed_s: float) -> None:
-        self._before, self._elapsed_s = before, elapsed_s
-        self.remembering = bool(before)
-        self.after: dict[str, Guard] = {}
-        self.present: list[Cause] = []
-        """Delayed fault conditions that hold now: they keep a switch open, and refuse a reset."""
-        self.due: list[Cause] = []
-        """Fault conditions that have outlasted their delay, or have none."""
+    before: Mapping[str, Guard]
+    elapsed_s: float
+    after: dict[str, Guard] = {}
+    present: list[Cause] = []
+    """Delayed fault conditions that hold now: they keep a switch open, and refuse a reset."""
+    due: list[Cause] = []
+    """Fault conditions that have outlasted their delay, or have none."""
 
     def fault_now(self, cause: Cause) -> None:
         self.due.append(cause)
@@ -50,7 +47,7 @@ class Guards:
         """`cause` is None while the value is within its limit."""
         if cause:
             self.present.append(cause)
-        elif not self.remembering:
+        elif not self.before:
             return
         if guard := self._count(key, cause, delay_s):
             self.after[key] = guard
@@ -61,10 +58,12 @@ class Guards:
         self, key: str, cause: Cause | None, delay_s: float, *, clear: bool, release_s: float
     ) -> Cause | None:
         """Returns the cause from the trip until the value has stayed `clear` for `release_s`."""
-        guard = self._before.get(key)
+        if not (cause or self.before):
+            return None
+        guard = self.before.get(key)
         if guard and guard.tripped:
             clear = clear and not cause
-            clear_s = guard.counted_s + self._elapsed_s if guard.counting else 0.0
+            clear_s = guard.counted_s + self.elapsed_s if guard.counting else 0.0
             if clear and lasted(clear_s, release_s):
                 return None
             self.after[key] = Guard(guard.cause, clear, clear_s, tripped=True)
@@ -80,20 +79,20 @@ class Guards:
 
     def hold(self, key: str) -> Cause | None:
         """Keeps a guard as it is while its reading is not available. Returns its stop, if any."""
-        guard = self._before.get(key)
+        guard = self.before.get(key)
         if not guard:
             return None
         self.after[key] = guard
         return guard.cause if guard.tripped else None
 
     def _count(self, key: str, cause: Cause | None, delay_s: float) -> Guard | None:
-        guard = self._before.get(key)
+        guard = self.before.get(key)
         if not guard:
             return Guard(cause, True) if cause else None
         if guard.counting:
-            counted_s = min(guard.counted_s + self._elapsed_s, delay_s)
+            counted_s = min(guard.counted_s + self.elapsed_s, delay_s)
         else:
-            counted_s = max(guard.counted_s - FORGIVENESS * self._elapsed_s, 0.0)
+            counted_s = max(guard.counted_s - FORGIVENESS * self.elapsed_s, 0.0)
         if not cause and not counted_s:
             return None
         return Guard(cause or guard.cause, cause is not None, counted_s)

@@ -4,7 +4,8 @@ from itertools import pairwise
 
 from msgspec import Struct
 
-from bmsd.config.schema.limits import CurrentLimit, RateShift
+from bmsd.config.schema.limits import CurrentLimit, Peak, RateShift
+from bmsd.control.bounds import at_least, clamp
 from bmsd.control.guards import Guards
 from bmsd.control.memory import Flow
 from bmsd.control.rules import Direction, Quantity, Row
@@ -21,13 +22,13 @@ PEAK_FALLS, PEAK_FALLEN, PEAK_STOPS = 1.0, 1.5, 2.0
 # It falls to a little under the continuous current, or a sensor's error would add up to a stop.
 COOLING_SHARE = 0.9
 
-Values = dict[Quantity, tuple[float, int]]
-"""Each available quantity, with the cell or sensor that it comes from."""
+Values = dict[Quantity, float | None]
 
 
 class Tick(Struct, gc=False):
     """What both directions are judged on, and what they report."""
 
+    readings: Readings
     values: Values
     current_a: float
     """0 where it is not known."""
@@ -41,17 +42,23 @@ class Tick(Struct, gc=False):
 
 
 def values_of(readings: Readings) -> Values:
-    values: Values = {}
-    if cells := readings.cells:
-        values["cell_max"] = cells.highest, cells.highest_at
-        values["cell_min"] = cells.lowest, cells.lowest_at
-        values["pack"] = cells.total, 0
-    if temperatures := readings.temperatures:
-        values["temp_max"] = temperatures.highest, temperatures.highest_at
-        values["temp_min"] = temperatures.lowest, temperatures.lowest_at
-    if readings.current_a is not None:
-        values["current"] = readings.current_a, 0
-    return values
+    cells, temperatures = readings.cells, readings.temperatures
+    return {
+        "cell_max": cells.highest if cells else None,
+        "cell_min": cells.lowest if cells else None,
+        "pack": cells.total if cells else None,
+        "temp_max": temperatures.highest if temperatures else None,
+        "temp_min": temperatures.lowest if temperatures else None,
+        "current": readings.current_a,
+    }
+
+
+def _index_of(quantity: Quantity, readings: Readings) -> int:
+    """The cell or sensor that a quantity comes from."""
+    scan = readings.temperatures if quantity in ("temp_max", "temp_min") else readings.cells
+    if scan is None or quantity in ("pack", "current"):
+        return 0
+    return scan.highest_at if quantity in ("cell_max", "temp_max") else scan.lowest_at
 
 
 def shift_at_rate(table: tuple[RateShift, ...], rate_c: float) -> float:
@@ -77,22 +84,25 @@ def judge(
     """Returns the current limit and the stops, and reports the faults to the guards."""
     limit = direction.current
     current_a = direction.sign * tick.current_a
-    peak_used = _peak_used(limit, flow.peak_used, current_a, tick.elapsed_s)
+    peak_used, ceiling_a = 0.0, limit.continuous_a
+    if limit.peak:
+        peak_used, ceiling_a = _use_peak(limit, limit.peak, flow.peak_used, current_a, tick)
     flowing = current_a > tick.flowing_above_a
     share, limited_by, stops = 1.0, None, []
-    quiet = not (tick.guards.remembering or tick.saturated_cell or tick.cell_low_shift_v)
+    quiet = not (tick.guards.before or tick.saturated_cell or peak_used >= PEAK_STOPS)
+    values, shifted = tick.values, "cell_min" if tick.cell_low_shift_v else None
 
     for row in direction.rows:
-        if row.quantity not in tick.values:
+        value = values[row.quantity]
+        if value is None:
             tick.guards.hold(row.key + ".fault")
             if stop := tick.guards.hold(row.key):
                 stops.append(stop)
             continue
-        value, index = tick.values[row.quantity]
         level = row.sign * value
-        if quiet and level < row.reduce and peak_used < PEAK_STOPS:
+        if quiet and level < row.reduce and row.quantity != shifted:
             continue
-        cause = Cause(row.reason, index, value)
+        cause = Cause(row.reason, _index_of(row.quantity, tick.readings), value)
         beyond_fault = level >= (row.fault if flowing else row.fault_at_rest)
         tick.guards.fault(row.key + ".fault", cause if beyond_fault else None, row.fault_delay_s)
 
@@ -114,12 +124,11 @@ def judge(
             if row.quantity != "current" and row_share < share:
                 share, limited_by = row_share, cause
 
-    ceiling_a = _ceiling_a(limit, peak_used)
     limit_a = share * ceiling_a
     if peak_used > PEAK_FALLS and not limited_by:
         limited_by = Cause(direction.over_current, 0, tick.current_a)
     if advised_a is not None:
-        advised_a = max(advised_a, ADVICE_FLOOR * limit.continuous_a)
+        advised_a = at_least(advised_a, ADVICE_FLOOR * limit.continuous_a)
         if advised_a < limit_a:
             limit_a, limited_by = advised_a, Cause(Reason.AVAILABLE_POWER, advised_cell, advised_a)
     if flow.limit_a is not None:
@@ -144,19 +153,13 @@ def _adjusted(
     return level, cause
 
 
-def _peak_used(limit: CurrentLimit, used: float, current_a: float, elapsed_s: float) -> float:
-    if limit.peak is None:
-        return 0.0
-    budget_a2s = (limit.peak.current_a**2 - limit.continuous_a**2) * limit.peak.duration_s
-    current_a = min(max(current_a, 0.0), limit.fault_a)
-    used += (current_a**2 - limit.continuous_a**2) * elapsed_s / budget_a2s
-    return min(max(used, 0.0), PEAK_STOPS)
-
-
-def _ceiling_a(limit: CurrentLimit, peak_used: float) -> float:
-    if limit.peak is None:
-        return limit.continuous_a
-    fallen = min(max((peak_used - PEAK_FALLS) / (PEAK_FALLEN - PEAK_FALLS), 0.0), 1.0)
-    return limit.peak.current_a + fallen * (
-        COOLING_SHARE * limit.continuous_a - limit.peak.current_a
-    )
+def _use_peak(
+    limit: CurrentLimit, peak: Peak, used: float, current_a: float, tick: Tick
+) -> tuple[float, float]:
+    """Returns how many peaks are used now, and the most current that this leaves."""
+    budget_a2s = (peak.current_a**2 - limit.continuous_a**2) * peak.duration_s
+    current_a = clamp(current_a, 0.0, limit.fault_a)
+    used += (current_a**2 - limit.continuous_a**2) * tick.elapsed_s / budget_a2s
+    used = clamp(used, 0.0, PEAK_STOPS)
+    fallen = clamp((used - PEAK_FALLS) / (PEAK_FALLEN - PEAK_FALLS), 0.0, 1.0)
+    return used, peak.current_a + fallen * (COOLING_SHARE * limit.continuous_a - peak.current_a)

@@ -4,6 +4,7 @@ from math import exp
 
 from msgspec import Struct
 
+from bmsd.control.bounds import at_least
 from bmsd.control.guards import Guards
 from bmsd.control.limits import Tick, judge, shift_at_rate, values_of
 from bmsd.control.memory import Flow, Memory
@@ -17,6 +18,7 @@ from bmsd.model.reasons import Cause, Reason
 RATE_DECAY_S = 30.0
 # Where nothing else tells a charger from regeneration, its lasting does.
 LONGEST_BRAKING_S = 30.0
+_FULL = ChargePhase.FULL
 
 
 class Verdict(Struct, frozen=True, gc=False):
@@ -48,9 +50,10 @@ def protect(
     rate_c = shift_v = 0.0
     if limits.cell_low_by_rate:
         decayed_c = memory.discharge_rate_c * exp(-elapsed_s / RATE_DECAY_S)
-        rate_c = max(-current_a / config.pack.capacity_ah, decayed_c)
+        rate_c = at_least(-current_a / config.pack.capacity_ah, decayed_c)
         shift_v = shift_at_rate(limits.cell_low_by_rate, rate_c)
     tick = Tick(
+        readings,
         values_of(readings),
         current_a,
         limits.forbidden_current.above_a,
@@ -110,7 +113,7 @@ def _charger_past_full(
     rules: Rules, memory: Memory, measurement: Measurement, current_a: float, guards: Guards
 ) -> Cause | None:
     """A charger that is asked for 0 A and goes on loses its switch, if it has one of its own."""
-    if memory.charging.phase is not ChargePhase.FULL or rules.shared_contactor:
+    if memory.charging.phase is not _FULL or rules.shared_contactor:
         return None
     forbidden = rules.config.limits.forbidden_current
     has_input = rules.config.inputs.charger_present is not None
@@ -130,7 +133,7 @@ def _wants_charge(rules: Rules, readings: Readings, guards: Guards) -> bool:
     if cells is None:
         return guards.hold("charge_request") is not None
     low = Cause(Reason.CELL_UNDER_VOLTAGE) if cells.lowest < limit.reduce_v else None
-    if not (low or guards.remembering):
+    if not (low or guards.before):
         return False
     clear = cells.lowest >= limit.release_v
     request = guards.stop(

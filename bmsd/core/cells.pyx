@@ -28,6 +28,8 @@ def find_split_tap(tuple volts not None, double total_v, double apart_v):
         return 0
     for i in range(1, count):
         below, above = volts[i - 1], volts[i]
+        if fabs(below - above) <= apart_v:  # most are, and it saves the division
+            continue
         others = (total_v - below - above) / (count - 2)
         below -= others
         above -= others
