@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bmsd.config.schema import Config
+from bmsd.storage.recording.clock import is_clock
 from bmsd.storage.recording.columns import Columns, find_columns, listed, squash
 from bmsd.storage.recording.records import RecordingOptions, Row
 from bmsd.storage.recording.rows import ROOM_C, Layout, Oddities, parse_rows
@@ -16,7 +17,7 @@ from bmsd.storage.recording.survey import (
     take_unit_row,
 )
 from bmsd.storage.recording.table import Fields, Table
-from bmsd.storage.recording.values import BadField, decimal_mark, is_clock, is_missing
+from bmsd.storage.recording.values import BadField, decimal_mark, is_missing
 
 Sample = list[tuple[int, Fields]]
 

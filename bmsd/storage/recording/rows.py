@@ -8,10 +8,11 @@ from operator import itemgetter
 from typing import Any
 
 from bmsd.model.errors import InputError
+from bmsd.storage.recording.clock import Clock
 from bmsd.storage.recording.columns import Column, Columns, squash
 from bmsd.storage.recording.records import Row
 from bmsd.storage.recording.table import Fields
-from bmsd.storage.recording.values import LARGEST, BadField, Clock, number, scaled, tidy
+from bmsd.storage.recording.values import LARGEST, BadField, number, scaled, tidy
 
 ROOM_C = 25.0
 # Loggers that merge two sources put neighbouring rows out of order by a moment.
