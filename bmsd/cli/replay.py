@@ -127,7 +127,7 @@ def _write(statuses: Iterable[Status], out: Path, picture: Path | None, title: s
         write = (sys.stdout.buffer if printed else files.enter_context(whole_file(out))).write
         write(table.HEADER.encode())
         for status in statuses:
-            write(table.line(status).encode())
+            write(table.line(status))
             account.add(status)
             if plot:
                 plot.add(status)

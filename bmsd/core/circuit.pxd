@@ -15,7 +15,7 @@ cdef struct Point:
 cdef class Circuit:
     cdef double[::1] socs
     cdef double[:, ::1] tables
-    cdef int branches
+    cdef int branches, last_row
     cdef double time_s[MAX_BRANCHES]
     cdef double activation_k[MAX_BRANCHES]
     cdef double bend_c[MAX_BRANCHES]

@@ -131,13 +131,16 @@ cdef class Circuit:
         self.side_unseen = max(0.0, self.side_unseen - fabs(side - self.side))
 
     cdef int locate(self, double soc, double* share) noexcept:
-        cdef int low = 0, high = self.socs.shape[0] - 1, middle
+        cdef int low = self.last_row, high = low + 1, middle  # most calls are near the last
+        if not self.socs[low] <= soc < self.socs[high]:
+            low, high = 0, self.socs.shape[0] - 1
         while high - low > 1:
             middle = (low + high) >> 1
             if self.socs[middle] <= soc:
                 low = middle
             else:
                 high = middle
+        self.last_row = low
         share[0] = (soc - self.socs[low]) / (self.socs[high] - self.socs[low])
         return low
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from bmsd.config.cell_model import CellModel
 from bmsd.config.schema import Config
 from bmsd.estimation.charge import Charge
-from bmsd.estimation.display import Display
+from bmsd.estimation.display import Display, Glide
 from bmsd.estimation.landmarks import REST_C
 from bmsd.estimation.memory import EstimatorMemory
 from bmsd.estimation.power import UNAVAILABLE, Available, Power
@@ -49,7 +49,7 @@ class Estimator:
         self._charge = Charge(config, model, memory)
         self._gauge = None if config.current_sensors else VoltageGauge(model)
         self._display, self._floor = Display(), BOUND_FLOOR[model.chemistry]
-        self._mean_display = Display()
+        self._mean_glide = Glide()
         self._estimate = Estimate()
         self._started = False
         self._time_s = self._scan_s = self._published_s = self._stepped_s = -inf
@@ -89,7 +89,7 @@ class Estimator:
             return self._gauge.update(readings)
         now_s, cells, current_a = readings.time_s, readings.cells, readings.current_a
         step_s, self._time_s = now_s - self._time_s, now_s
-        if step_s < 0:
+        if step_s < 0.0:
             step_s, self._published_s = 0.0, now_s
         if cells is None or current_a is None:
             return self._miss(step_s, current_a)
@@ -98,8 +98,8 @@ class Estimator:
             return self._start(readings, cells, rate_c)
 
         self._charge.mean.count(step_s, rate_c)
-        moved_ah, totals = current_a * step_s / 3600, self._totals
-        if moved_ah > 0:
+        moved_ah, totals = current_a * step_s / 3600.0, self._totals
+        if moved_ah > 0.0:
             totals.charged_ah += moved_ah
             totals.charged_wh += moved_ah * cells.total
         else:
@@ -134,10 +134,10 @@ class Estimator:
         self._feel(readings.temperatures)
         known = charge.start(cells, rate_c, self._initial_soc)
         remembered = self._initial_soc is None and known
-        self._display.start(
+        self._display.glide.start(
             self._stored.shown_soc if remembered else self._initial_soc, known=known
         )
-        self._mean_display.start(self._stored.soc if remembered else self._initial_soc, known=known)
+        self._mean_glide.start(self._stored.soc if remembered else self._initial_soc, known=known)
         self._started, self._rate_c, self._load_c = True, rate_c, rate_c
         self._published_s, self._scan_s = readings.time_s, cells.time_s
         self._available = self._power.available(cells, charge.mean, charge.spread)
@@ -210,11 +210,13 @@ class Estimator:
     def _publish(self, step_s: float) -> Estimate:
         mean, spread, survey = self._charge.mean, self._charge.spread, self._survey
         display, totals = self._display, self._totals
-        below = spread.below
-        span = max(1 - below - spread.above, 0.05)
+        mean_soc, counted, below = mean.soc, mean.counted, spread.below
+        span = 1.0 - below - spread.above
+        span = 0.05 if span < 0.05 else span
         error = BOUND_DEVIATIONS * hypot(mean.deviation, spread.deviation / 2) / span + self._floor
-        soc = display.follow(step_s, (mean.soc - below) / span, mean.counted, span, error)
-        soc_mean = self._mean_display.follow(step_s, mean.soc, mean.counted, 1.0, 0.0)
+        soc = display.follow(step_s, (mean_soc - below) / span, counted, span, error)
+        soc_mean = self._mean_glide.follow(step_s, mean_soc, counted, 1.0)
+        soc_min = soc_mean + spread.lowest
         charge_2s_a, charge_a, charge_cell, discharge_2s_a, discharge_a, discharge_cell = (
             self._available
         )
@@ -223,7 +225,7 @@ class Estimator:
             display.warnings,
             soc,
             soc_mean,
-            max(soc_mean + spread.lowest, 0.0),
+            0.0 if soc_min < 0.0 else soc_min,
             display.error,
             survey.soh,
             survey.chemical_capacity_ah,

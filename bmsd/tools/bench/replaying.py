@@ -41,7 +41,7 @@ def replay_s(config: Config, log: Path, out: Path) -> float:
     began_s, account = thread_time(), Account()
     with read_recording(log, config=config) as recording, out.open("wb") as file:
         for status in replay(config, recording):
-            file.write(table.line(status).encode())
+            file.write(table.line(status))
             account.add(status)
     return thread_time() - began_s
 

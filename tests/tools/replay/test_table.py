@@ -25,7 +25,7 @@ def test_each_column_is_the_point_of_its_name(preset):
     config, filled = load_config(preset), set()
     for status in replay(config, troubled_rows(config)):
         points = as_dict(status)
-        texts = table.line(status).removesuffix("\n").split(",")
+        texts = table.line(status).decode().removesuffix("\n").split(",")
         for name, text in zip(table.COLUMNS, texts, strict=True):
             value = points[name]
             if isinstance(value, int | float):
