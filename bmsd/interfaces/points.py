@@ -6,6 +6,7 @@ Modbus, CAN, `status`, replay's columns and the metrics all derive from it. Name
 import re
 from collections.abc import Callable
 from enum import StrEnum
+from functools import cache
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -31,8 +32,10 @@ class Point(Struct, frozen=True):
     choices: tuple[StrEnum, ...] = ()
 
     def number(self, status: Status) -> float | None:
+        return self.code(self.read(status))
+
+    def code(self, value: Any) -> float | None:
         """The value as a bus carries it: a code for a choice or reason, bit code-1 for a list."""
-        value = self.read(status)
         if self.kind == "choice":
             return self.choices.index(value)
         if self.kind == "reason":
@@ -42,13 +45,24 @@ class Point(Struct, frozen=True):
         return value  # type: ignore[no-any-return]
 
 
+class Part(Struct, frozen=True):
+    """A reader in two steps. `pick` need not be asked again while `source` gives the same."""
+
+    source: Callable[[Status], Any]
+    pick: Callable[[Any], Any]
+
+    def __call__(self, status: Status) -> Any:
+        return self.pick(self.source(status))
+
+
+@cache
 def _reader(path: str) -> Callable[[Status], Any]:
     """Follows a dotted path from the status. `a?b|0` gives 0, and `a?b` None, where `a` is None."""
     if "?" not in path:
         return attrgetter(path)
     outer, inner, zero = re.fullmatch(r"(.*)\?([^|]*)(\|0)?", path).groups()  # type: ignore[union-attr]
-    get_outer, get_inner, absent = attrgetter(outer), attrgetter(inner), 0 if zero else None
-    return lambda status: absent if (found := get_outer(status)) is None else get_inner(found)
+    get_inner, absent = attrgetter(inner), 0 if zero else None
+    return Part(_reader(outer), lambda found: absent if found is None else get_inner(found))
 
 
 def _point(name: str, path: str, kind: Kind, unit: str, scale: float, meaning: str) -> Point:
@@ -94,7 +108,8 @@ def faults(status: Status) -> tuple[Reason, ...]:
 
 
 def _stops(status: Status) -> tuple[Reason, ...]:
-    return tuple(dict.fromkeys(cause.reason for cause in status.decision.stops))
+    stops = status.decision.stops
+    return tuple(dict.fromkeys(cause.reason for cause in stops)) if stops else ()
 
 
 def _power_w(status: Status) -> float | None:
@@ -191,12 +206,11 @@ class Series(Struct, frozen=True):
     read: Callable[[Status], tuple[float, ...] | None]
 
     def member(self, number: int) -> Point:
-        def read(status: Status) -> float | None:
-            values = self.read(status)
+        def pick(values: tuple[float, ...] | None) -> float | None:
             return values[number - 1] if values and number <= len(values) else None
 
         name, meaning = self.pattern.format(number), self.meaning.format(number)
-        return Point(name, "number", self.unit, self.scale, meaning, read)
+        return Point(name, "number", self.unit, self.scale, meaning, Part(self.read, pick))
 
 
 # fmt: off

@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from functools import partial
 from typing import Any, Protocol
 
@@ -27,7 +28,8 @@ _POLL_S, _RETRY_S, _SEND_TIMEOUT_S, _PATIENCE_S = 0.002, 1.0, 0.01, 2.0
 class Adapter(Protocol):
     """The part of a python-can bus that bmsd uses."""
 
-    def send(self, msg: can.Message, timeout: float | None = None) -> None: ...
+    def send(self, msg: can.Message, timeout: float | None = None) -> None:
+        """The caller changes `msg` afterwards."""
 
     def recv(self, timeout: float | None = None) -> can.Message | None: ...
 
@@ -112,7 +114,7 @@ class ThreadedAdapter:
         if self._failure or len(self._to_send) >= _SEND_QUEUE:
             reason = str(self._failure or "the adapter takes no more frames")
             raise can.CanOperationError(reason, errno.ENOBUFS)
-        self._to_send.append(msg)
+        self._to_send.append(copy(msg))
 
     def recv(self, timeout: float | None = None) -> can.Message | None:
         return self._received.popleft() if self._received else None

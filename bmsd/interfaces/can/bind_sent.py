@@ -2,20 +2,23 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import StrEnum
 from itertools import count
+from typing import Any
 
 from cantools.database.can import Message, Signal
 from msgspec import Struct
 
+from bmsd.core.can_page import Field, Page
 from bmsd.interfaces.can.mapping import Sent
-from bmsd.interfaces.can.outgoing import Field, Outgoing, Page
-from bmsd.interfaces.can.signals import placer, raw_converter, unavailable_raw
+from bmsd.interfaces.can.outgoing import Outgoing
+from bmsd.interfaces.can.signals import place_of, scale_of, unavailable_raw
 from bmsd.interfaces.can.unbindable import Unbindable, check_crc, check_range, check_unit, guess
 from bmsd.interfaces.can.vocabulary import Vocabulary, derived
-from bmsd.interfaces.points import Point
+from bmsd.interfaces.points import Part, Point
 from bmsd.model.reasons import Reason
+from bmsd.model.status import Status
 
 _URGENT_POINTS = {
     "state",
@@ -111,16 +114,19 @@ class Sender:
         if rule.unavailable is not None:
             unavailable = _constant(signal, rule.unavailable)
         elif unavailable is None and absent:
-            unavailable = raw_converter(signal)(0)
-        convert = raw_converter(signal, point.kind, rule.scale, rule.offset)
-        number = point.number if point.kind in ("choice", "reason", "reasons") else point.read
-
-        def count_of(value: float | None) -> float | None:
-            return unavailable if value is None or math.isnan(value) else convert(value)
-
+            unavailable = scale_of(signal).count(0)
+        scale = scale_of(signal, point.kind, rule.scale, rule.offset)
+        field = Field(*_source_and_pick(point), scale, place_of(signal), unavailable)
         is_reading = point.kind == "number" and point.scale != 1
-        field = Field(number, count_of, placer(signal))
         return _Bound(point, field, absent, is_reading and unavailable is None)
+
+
+def _source_and_pick(point: Point) -> tuple[Callable[[Status], Any], Callable[[Any], Any] | None]:
+    """Apart, so that a frame works out only those numbers whose source has changed."""
+    read, coded = point.read, point.kind in ("choice", "reason", "reasons")
+    if not isinstance(read, Part):
+        return read, point.code if coded else None
+    return read.source, (lambda source: point.code(read.pick(source))) if coded else read.pick
 
 
 def _codes(point: Point) -> tuple[float, float] | None:
@@ -153,8 +159,9 @@ def _pages(
         names = dict.fromkeys(common + own)
         counts = {name: fixed[name] for name in names if name in fixed}
         counts |= dict.fromkeys(selector, number)
-        bits = sum(placer(message.get_signal_by_name(n))(count) for n, count in counts.items())
-        pages.append(Page(bits, tuple(bound[name].field for name in names if name in bound)))
+        bits = sum(place_of(message.get_signal_by_name(n)).bits(c) for n, c in counts.items())
+        fields = tuple(bound[name].field for name in names if name in bound)
+        pages.append(Page(message.length, bits, fields))
         used |= names.keys() - absent
     return pages, [signal for signal in message.signals if signal.name in used]
 
@@ -164,7 +171,7 @@ def _constant(signal: Signal, value: float) -> float:
     if unavailable is not None and math.isclose(raw, unavailable):
         return unavailable
     check_range(signal, "its constant", (value, value))
-    return raw_converter(signal)(value)
+    return scale_of(signal).count(value)
 
 
 def _any_of(point: Point, names: tuple[str, ...]) -> Point:

@@ -25,6 +25,8 @@ class Link:
     def __init__(self, open_adapter: Callable[[], Adapter]) -> None:
         self._open = open_adapter
         self._adapter: Adapter | None = open_adapter()
+        self._message = can.Message()
+        """Filled anew for each frame, which is quicker than making one."""
         self._now_s = self._reopen_s = 0.0
         self._failure: str | None = None
         self._failing_since_s = 0.0
@@ -47,11 +49,13 @@ class Link:
             with suppress(RunError):
                 self._adapter, self._failure = self._open(), None
 
-    def send(self, frame_id: int, extended: bool, data: bytes) -> bool:
+    def send(self, identity: tuple[int, bool], data: bytes) -> bool:
         """Whether the frame was queued. It is never tried again: the next one is fresher."""
         if self._adapter is None:
             return False
-        message = can.Message(arbitration_id=frame_id, is_extended_id=extended, data=data)
+        message = self._message
+        message.arbitration_id, message.is_extended_id = identity
+        message.data, message.dlc = bytearray(data), len(data)
         try:
             self._adapter.send(message, 0)
         except (can.CanError, OSError) as error:

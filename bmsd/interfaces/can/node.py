@@ -100,7 +100,7 @@ class Node:
         for frame in frames:
             if (data := frame.encode(status)) is None:
                 continue
-            if not self._link.send(*frame.identity, data):
+            if not self._link.send(frame.identity, data):
                 self._inbox.count("can_dropped")
             elif self._log:
                 self._log.add(*frame.identity, data)

@@ -2,9 +2,6 @@
 
 import heapq
 import math
-from itertools import count
-
-from msgspec import Struct
 
 from bmsd.interfaces.can.outgoing import Outgoing
 
@@ -23,52 +20,52 @@ def frames_per_tick(tick_s: float, bitrate: int) -> int:
     return max(1, min(MAX_FRAMES_PER_TICK, int(tick_s * bitrate / _LONGEST_FRAME_BITS)))
 
 
-class _Slot(Struct, order=True):
-    due_s: float
-    turn: int
-    burst: Burst
-    sent_s: float = -math.inf
+_Slot = tuple[float, int, Burst, float]
+"""When a burst is due, its turn among those due together, the burst, and when it was sent."""
 
 
 class Schedule:
     def __init__(self, bursts: list[Burst], tick_s: float, bitrate: int) -> None:
         self._room = frames_per_tick(tick_s, bitrate)
-        self._turns = count()
+        self._urgent_room = max(1, self._room - _KEPT_FOR_THE_REST)
         self._urgent: list[_Slot] = []
         self._rest: list[_Slot] = []
-        for position, burst in enumerate(bursts):
-            slot = _Slot(position * tick_s % burst[0].period_s, next(self._turns), burst)
+        for turn, burst in enumerate(bursts):
+            slot = turn * tick_s % burst[0].period_s, turn, burst, -math.inf
             heapq.heappush(self._urgent if burst[0].urgent else self._rest, slot)
-        self._started = False
+        self._turn, self._started = len(bursts), False
 
     def due(self, now_s: float) -> list[Outgoing]:
         """This tick's frames. Limits go first, but leave room, so that nothing starves."""
         if not self._started:
             self._started = True
-            for slot in self._urgent + self._rest:
-                slot.due_s += now_s
+            for slots in (self._urgent, self._rest):
+                slots[:] = [(slot[0] + now_s, *slot[1:]) for slot in slots]
         frames: list[Outgoing] = []
-        self._take(self._urgent, now_s, max(1, self._room - _KEPT_FOR_THE_REST), frames)
+        self._take(self._urgent, now_s, self._urgent_room, frames)
         self._take(self._rest, now_s, self._room, frames)
         return frames
 
     def hurry(self, now_s: float) -> None:
         """Brings forward the frames that carry limits."""
-        for slot in self._urgent:
-            slot.due_s = min(slot.due_s, max(now_s, slot.sent_s + _LEAST_GAP_S))
-        heapq.heapify(self._urgent)
+        self._urgent = sorted(
+            (min(due_s, max(now_s, sent_s + _LEAST_GAP_S)), turn, burst, sent_s)
+            for due_s, turn, burst, sent_s in self._urgent
+        )
 
     def rest_s(self, now_s: float) -> float:
         """How long until an SMA takes the frames that carry limits again."""
-        return max([0.0, *(slot.sent_s + _LEAST_GAP_S - now_s for slot in self._urgent)])
+        return max([0.0, *(sent_s + _LEAST_GAP_S - now_s for *_, sent_s in self._urgent)])
 
     def _take(self, slots: list[_Slot], now_s: float, room: int, frames: list[Outgoing]) -> None:
-        while slots and (slot := slots[0]).due_s <= now_s + _EARLY_S:
-            if frames and len(frames) + len(slot.burst) > room:
+        while slots and slots[0][0] <= now_s + _EARLY_S:
+            due_s, _, burst, _ = slots[0]
+            if frames and len(frames) + len(burst) > room:
                 return
-            frames += slot.burst
-            period_s = slot.burst[0].period_s
+            frames += burst
+            period_s = burst[0].period_s
             # A late frame keeps its rhythm, but never catches up in a rush.
-            slot.due_s = max(slot.due_s + period_s, now_s + period_s / 2)
-            slot.turn, slot.sent_s = next(self._turns), now_s
-            heapq.heapreplace(slots, slot)
+            due_s, earliest_s = due_s + period_s, now_s + period_s / 2.0
+            due_s = earliest_s if due_s < earliest_s else due_s
+            self._turn += 1
+            heapq.heapreplace(slots, (due_s, self._turn, burst, now_s))

@@ -2,16 +2,16 @@
 
 import math
 import re
-import struct
 from binascii import crc_hqx
-from collections.abc import Callable
 
 from cantools.database.can import Signal
+
+from bmsd.core.can_page import Place, Scale
 
 NOT_AVAILABLE = "not available"
 _NOT_AVAILABLE_LABEL = re.compile(r"(signal)?(not|un)available|sna|na|invalid")
 _FLOAT_MAX = 3.4e38
-_FLOATS = {32: ">f", 64: ">d"}
+_ROUNDINGS = {"limit": "towards_zero", "counter": "wrapped"}
 # A limit that is a whole number of counts, but for float error, must not lose a count.
 _SLACK_COUNTS = 1e-6
 
@@ -52,55 +52,16 @@ def physical_range(signal: Signal) -> tuple[float, float]:
     return low, high
 
 
-def raw_converter(
-    signal: Signal, kind: str = "number", scale: float = 1, offset: float = 0
-) -> Callable[[float], float]:
+def scale_of(signal: Signal, kind: str = "number", scale: float = 1, offset: float = 0) -> Scale:
     """Saturates, but wraps a counter; rounds to nearest, but a limit towards zero."""
-    lowest, highest = raw_range(signal)
     gain, zero = scale / signal.scale, (offset - signal.offset) / signal.scale
-    if gain == 1 and zero == 0:
-        gain, zero = 1, 0  # whole numbers of more than 53 bits stay exact
-
-    def exact(value: float) -> float:
-        return min(max(value * gain + zero, lowest), highest)
-
-    def nearest(value: float) -> float:
-        raw = value * gain + zero
-        return lowest if raw <= lowest else highest if raw >= highest else round(raw)
-
-    def towards_zero(value: float) -> float:
-        if value * gain >= 0:
-            return math.floor(exact(value) + _SLACK_COUNTS)
-        return math.ceil(exact(value) - _SLACK_COUNTS)
-
-    def wrapped(value: float) -> float:
-        return lowest + (round(value * gain + zero) - lowest) % (highest - lowest + 1)
-
-    if signal.is_float:
-        return exact
-    return {"limit": towards_zero, "counter": wrapped}.get(kind, nearest)
+    rounding = "exact" if signal.is_float else _ROUNDINGS.get(kind, "nearest")
+    return Scale(rounding, gain, zero, *raw_range(signal), _SLACK_COUNTS)
 
 
-def placer(signal: Signal) -> Callable[[float], int]:
-    """A raw count's bits in a frame that is read as one little-endian number.
-
-    cantools' own encoding of a whole frame would take a sixth of the tick.
-    """
-    length, start = signal.length, signal.start
-    mask = (1 << length) - 1
-    # A big-endian signal starts at its highest bit, and runs down through the following bytes.
-    size, spare = divmod(start // 8 * 8 + 7 - start % 8 + length + 7, 8)
-
-    def little(count: float) -> int:
-        return (round(count) & mask) << start
-
-    def big(count: float) -> int:
-        return int.from_bytes(((round(count) & mask) << 7 - spare).to_bytes(size), "little")
-
-    place = little if signal.byte_order == "little_endian" else big
-    if signal.is_float:
-        return lambda count: place(int.from_bytes(struct.pack(_FLOATS[length], count)))
-    return place
+def place_of(signal: Signal) -> Place:
+    """cantools' own encoding of the frames is too slow for a tick."""
+    return Place(signal.start, signal.length, signal.byte_order == "big_endian", signal.is_float)
 
 
 def frame_crc(frame_id: int, data: bytes) -> bytes:

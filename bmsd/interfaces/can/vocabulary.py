@@ -7,7 +7,7 @@ from typing import Any
 from bmsd.config.schema import Config
 from bmsd.config.settings import SETTINGS
 from bmsd.interfaces.can.incoming import Receipts
-from bmsd.interfaces.points import POINTS, Kind, Point, balancing, find_point
+from bmsd.interfaces.points import POINTS, Kind, Part, Point, balancing, find_point
 from bmsd.model.reasons import Reason
 from bmsd.model.status import Status
 
@@ -21,7 +21,7 @@ def derived(name: str, read: Callable[[Status], Any], kind: Kind = "number") -> 
 
 def _reason_flag(prefix: str, reason: Reason) -> Point:
     read = POINTS[REASON_LISTS[prefix]].read
-    return derived(f"{prefix}_{reason}", lambda status: reason in read(status), "flag")
+    return derived(f"{prefix}_{reason}", Part(read, lambda reasons: reason in reasons), "flag")
 
 
 def _setting(name: str) -> Point:
@@ -50,7 +50,7 @@ class Vocabulary:
     def find(self, name: str) -> Point | None:
         if (member := _MEMBER.fullmatch(name)) and (member[1], member[3]) == ("cell", "balancing"):
             cell = int(member[2])
-            return derived(name, lambda status: cell in balancing(status), "flag")
+            return derived(name, Part(balancing, lambda cells: cell in cells), "flag")
         return find_point(name) or self._points.get(name)
 
     def is_absent(self, name: str) -> bool:

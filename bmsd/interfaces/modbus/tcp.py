@@ -67,11 +67,12 @@ class TcpServer:
             self._sweep()
         while True:
             if not self._turns:
-                self._backlog.update(descriptor for descriptor, _ in self._epoll.poll(0))
+                for descriptor, _ in self._epoll.poll(0):
+                    self._backlog.add(descriptor)
+                if not self._backlog:
+                    return False
                 self._turns.extend(self._backlog)
                 self._backlog.clear()
-                if not self._turns:
-                    return False
             descriptor = self._turns.popleft()
             if client := self._clients.get(descriptor):
                 self._take_turn(client, until_s)

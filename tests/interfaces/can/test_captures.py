@@ -5,7 +5,7 @@ import json
 import pytest
 from pytest import approx
 
-from bmsd.interfaces.can.signals import raw_converter
+from bmsd.interfaces.can.signals import scale_of
 from tests.interfaces.can.bench import dbc
 from tests.shared import shared
 
@@ -55,7 +55,7 @@ def test_a_capture_decodes_to_its_values_and_they_encode_to_its_bytes(frame):
     data, signals = bytes.fromhex(frame["data"]), stated_signals(frame, message)
     assert message.decode(data, decode_choices=False) == approx(signals, rel=0, abs=1e-9)
     counts = {
-        signal.name: raw_converter(signal)(signals[signal.name]) for signal in message.signals
+        signal.name: scale_of(signal).count(signals[signal.name]) for signal in message.signals
     }
     if signals.get("discharge_limit_a", 0) < 0:  # one emulator's mistake: bmsd cannot send it
         assert counts["discharge_limit_a"] == 0

@@ -8,6 +8,7 @@ import socketserver
 import threading
 import time
 from collections import deque
+from copy import copy
 from unittest.mock import MagicMock
 
 import can
@@ -16,6 +17,7 @@ import pytest
 import bmsd.interfaces.can
 from bmsd.config.load import load_config
 from bmsd.interfaces.can import adapters, open_can
+from bmsd.interfaces.can.link import Link
 from bmsd.model.errors import InputError, RunError
 from bmsd.model.reasons import Reason
 from tests.interfaces.can.bench import ELCON, dbc, request, status_of
@@ -42,7 +44,7 @@ class Kernel:
             self.queue.clear()
         if code := self.error or (len(self.queue) >= 10 and errno.ENOBUFS):
             raise can.CanOperationError("Failed to transmit", code)
-        self.queue.append(message)
+        self.queue.append(copy(message))
 
     def recv(self, timeout):
         assert timeout == 0
@@ -245,3 +247,16 @@ def test_an_adapter_that_hangs_never_holds_up_the_loop():
     ours.close()
     adapter.shutdown()
     theirs.close()
+
+
+def test_frames_that_wait_for_a_slow_adapter_keep_their_own_data():
+    bus, may_send = MagicMock(), threading.Event()
+    bus.recv.return_value = None
+    bus.send.side_effect = lambda *_: may_send.wait()
+    link = Link(lambda: adapters.ThreadedAdapter(lambda: bus))
+    for number in (1, 2, 3):
+        assert link.send((number, False), bytes([number] * number))
+    may_send.set()
+    link.close()
+    sent = [call.args[0] for call in bus.send.call_args_list]
+    assert [(m.arbitration_id, m.dlc, m.data[0]) for m in sent] == [(n, n, n) for n in (1, 2, 3)]

@@ -5,7 +5,7 @@ from cantools.database.can import Message, Signal
 from cantools.database.conversion import BaseConversion
 from cantools.database.errors import Error
 
-from bmsd.interfaces.can.signals import placer
+from bmsd.interfaces.can.signals import place_of
 
 
 def signals_that_fit(byte_order, lengths, **options):
@@ -20,7 +20,7 @@ def signals_that_fit(byte_order, lengths, **options):
 
 def assert_placed_alike(signal, message, count):
     theirs = message.encode({"s": count}, scaling=False, strict=False)
-    assert placer(signal)(count).to_bytes(8, "little") == theirs, (signal, count)
+    assert place_of(signal).bits(count).to_bytes(8, "little") == theirs, (signal, count)
 
 
 @pytest.mark.parametrize("byte_order", ["little_endian", "big_endian"])
