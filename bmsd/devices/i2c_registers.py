@@ -15,7 +15,7 @@ class Registers:
         yield I2cTransfer(self._address, bytes((register, value >> 8, value & 0xFF)))
 
     def read(self, register: int, size: int = 2, *, signed: bool = False) -> Steps[int]:
-        answer = yield I2cTransfer(self._address, bytes((register,)), size)
+        answer = yield I2cTransfer(self._address, register.to_bytes(), size)
         if len(answer) != size:
             raise BadAnswer(f"register {register:#04x} gave {len(answer)} bytes, not {size}")
         return int.from_bytes(answer, "big", signed=signed)

@@ -19,6 +19,7 @@ _MANUFACTURER = 0x5449
 _SLOWEST_CLOCK = 1.1
 _LONGEST_WINDOW_S = 0.1
 _CHECK_PERIOD_S = 0.25
+_NEXT_TICK = Wait()
 
 
 class Result(Struct, frozen=True):
@@ -78,7 +79,7 @@ class Ina:
             while True:
                 if self._ready_s is None:
                     yield from self._start()
-                time_s = yield Wait()
+                time_s = yield _NEXT_TICK
                 if self._ready_s is not None and time_s >= self._ready_s:
                     break
             last = self._last.get(result.register)
@@ -108,7 +109,8 @@ class Ina:
 
     def _checks_due(self, time_s: float) -> list[int]:
         """They take turns: all in one tick would cost a long ladder's scan a whole tick."""
-        turn_s, due = _CHECK_PERIOD_S / len(self._checks), list[int]()
+        turn_s = _CHECK_PERIOD_S / len(self._checks)
+        due: list[int] = []
         if time_s - self._checked_s >= _CHECK_PERIOD_S:
             self._checked_s = time_s
             return list(self._checks)

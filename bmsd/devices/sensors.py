@@ -31,6 +31,7 @@ class Sensor:
         self.name = f"{name} ({place.chip} at {place.i2c_address:#04x} on {place.device})"
         self.bus = BusSpec("i2c", str(place.device), place.speed_hz)
         self.quantity = quantity
+        self.is_chargers = isinstance(place, CurrentSensor) and place.branch == "charger"
         self.sample: Sample | None = None
         """The newest good reading, however old."""
         self.findings: tuple[Cause, ...] = ()

@@ -1,7 +1,7 @@
 """The steps that a driver asks for, and the board that carries them out."""
 
 from collections.abc import Generator
-from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar, final
 
 from msgspec import Struct
 
@@ -33,6 +33,7 @@ class SpiTransfer(Struct, frozen=True, gc=False):
         return 8 * len(self.write)
 
 
+@final
 class SetPin(Struct, frozen=True, gc=False):
     """Drives the output of this role at once. Answered with None."""
 
@@ -40,12 +41,14 @@ class SetPin(Struct, frozen=True, gc=False):
     on: bool
 
 
+@final
 class Wait(Struct, frozen=True, gc=False):
     """Resumes in a later tick, once this time has passed. Answered with the time."""
 
     duration_s: float = 0.0
 
 
+@final
 class Now(Struct, frozen=True, gc=False):
     """Answered at once with the time."""
 

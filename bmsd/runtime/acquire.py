@@ -1,7 +1,6 @@
 """Runs the drivers and reads the input pins, into one measurement a tick."""
 
 from math import inf
-from operator import attrgetter
 
 from bmsd.config.schema import Config
 from bmsd.config.wiring import input_pins
@@ -16,15 +15,15 @@ from bmsd.runtime.task import Task
 class Acquisition:
     def __init__(self, config: Config, board: Board, inbox: Inbox, *, on_hardware: bool) -> None:
         self._board, self._inbox = board, inbox
-        self._inputs = tuple(input_pins(config))
+        self._inputs = frozenset(input_pins(config))
         self.monitor = Monitor(config, on_hardware=on_hardware)
         self._sensors = sensors(config)
+        self.bus_errors = 0
         # Sensors first: they are read on every tick, and the monitor's scan gets what is left.
         self._tasks = [self._task(sensor.bus, sensor.steps()) for sensor in self._sensors]
         self._tasks.append(self._task(self.monitor.bus, self.monitor.steps()))
         self._currents = [sensor for sensor in self._sensors if sensor.quantity == "current_a"]
-        branches = [sensor.branch for sensor in config.current_sensors if sensor.chip != "can"]
-        chargers = [s for s, b in zip(self._currents, branches, strict=True) if b == "charger"]
+        chargers = [sensor for sensor in self._currents if sensor.is_chargers]
         self._charger = chargers[0] if len(chargers) == 1 else None
         self._load = next((sensor for sensor in self._sensors if sensor.quantity == "load_v"), None)
         self._can_current = next((s for s in config.current_sensors if s.chip == "can"), None)
@@ -33,10 +32,12 @@ class Acquisition:
     def measure(self, until_s: float, missed_ticks: int) -> Measurement:
         for task in self._tasks:
             task.run(until_s)
-        findings = self.monitor.findings
+        findings, self.bus_errors = self.monitor.findings, self.monitor.errors
         for sensor in self._sensors:
             findings += sensor.findings
-        read, charger = self._board.pins.read, self._charger and self._charger.sample
+            self.bus_errors += sensor.errors
+        read, fitted = self._board.pins.read, self._inputs
+        charger = self._charger and self._charger.sample
         return Measurement(
             self._board.clock.now_s(),
             self.monitor.cells,
@@ -44,14 +45,14 @@ class Acquisition:
             self._current(),
             self._load_voltage(),
             findings,
-            missed_ticks=missed_ticks,
-            charger_a=charger.value if charger else None,
-            **{role: read(role) for role in self._inputs},
+            "emergency_stop" in fitted and read("emergency_stop"),
+            "button" in fitted and read("button"),
+            "charger_present" in fitted and read("charger_present"),
+            read("charge_feedback") if "charge_feedback" in fitted else None,
+            read("load_feedback") if "load_feedback" in fitted else None,
+            missed_ticks,
+            charger.value if charger else None,
         )
-
-    @property
-    def bus_errors(self) -> int:
-        return self.monitor.errors + sum(map(attrgetter("errors"), self._sensors))
 
     def stop_balancing(self) -> None:
         self._task(self.monitor.bus, self.monitor.shutdown()).run(inf)
@@ -62,6 +63,8 @@ class Acquisition:
 
     def _current(self) -> Sample | None:
         """The sum of the branches, which is as old as the oldest of them."""
+        if len(self._currents) == 1 and not self._can_current:
+            return self._currents[0].sample
         samples = [sensor.sample for sensor in self._currents]
         if sensor := self._can_current:
             raw = self._inbox.reports.get("current_a")

@@ -126,7 +126,7 @@ class Daemon:
         deadline_s = self._origin_s + self._slot * period_s
         clock.sleep_until(deadline_s)
         began_s = clock.now_s()
-        lateness_s = max(began_s - deadline_s, 0.0)
+        lateness_s = began_s - deadline_s if began_s > deadline_s else 0.0
         missed = int(lateness_s / period_s)  # skipped, never run in a burst to catch up
         self._slot += 1 + missed
         try:
@@ -183,8 +183,11 @@ class Daemon:
     def _count(self, lateness_s: float, missed: int) -> Counters:
         self._ticks += 1
         self._missed_ticks += missed
-        self._max_lateness_s = max(self._max_lateness_s, lateness_s)
-        counts = self.inbox.counts
+        if lateness_s > self._max_lateness_s:
+            self._max_lateness_s = lateness_s
+        counts, writes_dropped = self.inbox.counts, 0
+        for writer in self.writers:
+            writes_dropped += writer.dropped
         return Counters(
             self._ticks,
             self._missed_ticks,
@@ -193,7 +196,7 @@ class Daemon:
             self.acquisition.bus_errors,
             counts.get("rejected_commands", 0),
             counts.get("can_dropped", 0),
-            sum([writer.dropped for writer in self.writers]),
+            writes_dropped,
         )
 
     def _status(self, measurement: Measurement, decision: Decision, counters: Counters) -> Status:

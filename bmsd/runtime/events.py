@@ -1,6 +1,6 @@
 """Turns changes between ticks into events, at a bounded rate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -53,7 +53,7 @@ class EventSource:
         self._full_at_s: dict[tuple[str, Reason | None], float] = {}
         self._left_out: dict[tuple[str, Reason | None], int] = {}
 
-    def events(self, status: Status, noted: list[Event]) -> tuple[Event, ...]:
+    def events(self, status: Status, noted: Sequence[Event]) -> tuple[Event, ...]:
         before, self._before = self._before, status
         if before and not noted:
             was, now = before.decision, status.decision

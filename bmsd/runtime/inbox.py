@@ -1,7 +1,7 @@
 """Holds what peers have sent until the next tick takes it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from bmsd.config.schema import Config
@@ -67,7 +67,9 @@ class Inbox:
         if len(self._events) < MAX_WAITING:
             self._events.append(Event(self._clock.now_s(), kind, text))
 
-    def take(self) -> tuple[tuple[Command, ...], list[Event]]:
+    def take(self) -> tuple[tuple[Command, ...], Sequence[Event]]:
+        if not (self._commands or self._events):
+            return (), ()
         commands, events = tuple(self._commands), self._events
         self._commands, self._events = {}, []
         return commands, events

@@ -30,18 +30,18 @@ def keep(
     for note in restored.notes:
         inbox.note("warning", note)
 
-    disks = (
-        Disk(str(directory / FILE_NAME), urgent),
-        Disk("the black box", bulk),
-        Disk("the history", bulk),
-    )
-    keeper = StateKeeper(directory, daemon, disks[0], restored.latch)
-    recorder = FlightRecorder(directory, storage.black_box_mb * 1e6, disks[1])
+    state_disk = Disk(str(directory / FILE_NAME), urgent)
+    box_disk, history_disk = Disk("the black box", bulk), Disk("the history", bulk)
+    keeper = StateKeeper(directory, daemon, state_disk, restored.latch)
+    recorder = FlightRecorder(directory, storage.black_box_mb * 1e6, box_disk)
     wall_clock = time.time if daemon.real_time else None
-    history = HistoryKeeper(directory, inbox.config, disks[2], wall_clock, lambda: recorder.path)
+    history = HistoryKeeper(
+        directory, inbox.config, history_disk, wall_clock, lambda: recorder.path
+    )
+    reason = Reason.STORAGE_FAILED
 
     def warn_of_failing_disks(_: Tick) -> None:
-        inbox.warn(Reason.STORAGE_FAILED, any(disk.failing for disk in disks))
+        inbox.warn(reason, state_disk.failing or box_disk.failing or history_disk.failing)
 
     daemon.observers += keeper, recorder, history, warn_of_failing_disks
     at_exit.callback(history.finish)

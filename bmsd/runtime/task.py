@@ -1,8 +1,11 @@
 """Carries out one driver's steps, as many in each tick as fit its bus budget."""
 
+from math import inf
 from typing import Any
 
 from bmsd.model.bus import Bus, BusError, Clock, Now, Pins, SetPin, Step, Steps, Wait
+
+_UNUSED = -inf
 
 
 class Task:
@@ -31,21 +34,23 @@ class Task:
         step = self._step
         if step is None:
             step = send(None)
-        elif isinstance(step, Wait):
-            if now_s() < self._resume_s:
+        elif type(step) is Wait:  # `isinstance` is slow to say no to a Struct
+            if (time_s := now_s()) < self._resume_s:
                 return
-            step = send(now_s())
+            step = send(time_s)
         # Wire time is counted as well as measured, because an emulated bus answers at once.
-        wire_free_s = None
-        while not isinstance(step, Wait):
-            if isinstance(step, Now):
+        wire_free_s = _UNUSED
+        while type(step) is not Wait:
+            if type(step) is Now:
                 step = send(now_s())
-            elif isinstance(step, SetPin):
+            elif type(step) is SetPin:
                 self._pins.write(step.role, step.on)
                 step = send(None)
             else:
-                end_s = max(now_s(), wire_free_s or 0.0) + step.wire_bits() * self._bit_s
-                if end_s > until_s and wire_free_s is not None:
+                time_s = now_s()
+                end_s = wire_free_s if time_s < wire_free_s else time_s
+                end_s += step.wire_bits() * self._bit_s
+                if end_s > until_s and wire_free_s != _UNUSED:
                     self._step = step
                     return
                 wire_free_s = end_s
