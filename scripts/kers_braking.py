@@ -19,7 +19,7 @@ from bmsd.sim.clock import SimulatedClock
 from bmsd.sim.pack import Pack, Truth
 from bmsd.sim.peers import SimulatedLoad
 from bmsd.sim.steps import Leg, Load, PackStart, Scenario, Step
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 
 TESTED_CELL_AH = 2.9
 LAP_S = 600

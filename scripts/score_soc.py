@@ -23,7 +23,8 @@ from bmsd.core.circuit import Circuit
 from bmsd.estimation.estimator import Estimator
 from bmsd.model.estimate import Estimate
 from bmsd.model.measurement import Readings, Scan
-from bmsd.storage.recording import Row, read_recording
+from bmsd.storage.recording.reader import read_recording
+from bmsd.storage.recording.records import Row
 from bmsd.tools.fit.fit import fit
 from bmsd.tools.fit.logs import Floats, read_log
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bmsd.cli.recording_arguments import add_recording_options, recording_options_from, reported
 from bmsd.config.cell_model import Chemistry
 from bmsd.model.errors import InputError, RunError
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 from bmsd.tools.extras import missing
 
 MAX_RECORDINGS = 40

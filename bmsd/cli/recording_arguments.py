@@ -4,10 +4,14 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from bmsd.model.errors import InputError
-from bmsd.storage.recording import Recording, RecordingOptions, Row
-from bmsd.storage.recording.columns import UNITS, unit_named
+from bmsd.storage.recording.records import RecordingOptions, Row
+from bmsd.storage.recording.units import UNITS, unit_named
+
+if TYPE_CHECKING:  # the daemon has these flags, but seldom needs the reader
+    from bmsd.storage.recording.reader import Recording
 
 ROWS_A_PROGRESS_STEP = 2000
 
@@ -55,7 +59,7 @@ def recording_options_from(arguments: Namespace) -> RecordingOptions:
     )
 
 
-def reported(recording: Recording, *, progress: bool = True) -> Iterator[Row]:
+def reported(recording: "Recording", *, progress: bool = True) -> Iterator[Row]:
     """Prints the notices, and gives the rows with a progress bar on a terminal."""
     shown = recording.notices
     for notice in shown:
@@ -69,7 +73,7 @@ def reported(recording: Recording, *, progress: bool = True) -> Iterator[Row]:
     return rows()
 
 
-def _with_progress(recording: Recording) -> Iterator[Row]:
+def _with_progress(recording: "Recording") -> Iterator[Row]:
     from tqdm import tqdm
 
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"

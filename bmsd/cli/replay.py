@@ -17,7 +17,7 @@ from bmsd.model.errors import InputError
 from bmsd.model.status import Status
 from bmsd.runtime.flight_record import read_flight_record
 from bmsd.storage.black_box import is_black_box
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 from bmsd.tools.output import refuse_to_overwrite, whole_file
 from bmsd.tools.replay import table
 from bmsd.tools.replay.account import Account

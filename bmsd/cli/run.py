@@ -14,7 +14,6 @@ from bmsd.model.bus import Board
 from bmsd.model.errors import InputError
 from bmsd.runtime.launch import launch
 from bmsd.storage.directory import default_directory
-from bmsd.storage.recording import read_recording
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -73,6 +72,8 @@ def _simulated_board(config: Config, arguments: Namespace) -> Board:
     scenario = load_scenario(arguments.scenario, config) if arguments.scenario else None
     rows = None
     if arguments.recording:
+        from bmsd.storage.recording.reader import read_recording
+
         recording = read_recording(
             arguments.recording, recording_options_from(arguments), config=config
         )

@@ -1,6 +1,7 @@
 """A cell's equivalent circuit, as a YAML file. `docs/cell-models.md` explains the keys."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
@@ -70,16 +71,24 @@ def shipped_models() -> dict[str, Path]:
 
 def load_cell_model(name_or_path: str) -> CellModel:
     models = shipped_models()
-    path = models.get(name_or_path, Path(name_or_path))
-    if not path.is_file():
+    if name_or_path in models:
+        return _shipped_model(models[name_or_path])
+    if not Path(name_or_path).is_file():
         raise InputError(
             f"{name_or_path!r} is neither a file nor a shipped cell model ({', '.join(models)}). "
             "`bmsd fit` makes a file from your own recordings."
         )
+    return _read(Path(name_or_path))
+
+
+def _read(path: Path) -> CellModel:
     root = read_document(path)
     model = convert(root, CellModel)
     refuse(located(root, problem) for problem in problems(model))
     return model
+
+
+_shipped_model = cache(_read)  # a launch asks for it four times
 
 
 def problems(model: CellModel) -> Iterator[Problem]:

@@ -6,10 +6,10 @@ keys, so only its parser is used here, and the schema decides what each text mea
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
+from msgspec import Struct
 
 from bmsd.config.encoding import LEGACY_ENCODING, encoding_of, read_bounded
 from bmsd.model.errors import InputError
@@ -24,15 +24,14 @@ _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels."
 _ABSENT = ("none", "null", "~")
 
 
-@dataclass
-class Node:
+class Node(Struct):
     value: "str | list[Node] | dict[str, Node]"
     place: str
     """For messages: "pack.yaml:14", or "--set"."""
     folder: Path
     """What a path written here is relative to."""
     quoted: bool = False
-    repeats: "list[tuple[str, Node]]" = field(default_factory=list)
+    repeats: "list[tuple[str, Node]]" = []
     """A mapping's entries whose key had been used already."""
     unspaced: bool = False
     """Only a comma parts it from the value before it, as the 65 in `[3,65]`."""

@@ -2,10 +2,9 @@
 
 import os.path
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-from msgspec import to_builtins
+from msgspec import Struct, to_builtins
 
 from bmsd.config.checks import problems, problems_so_far
 from bmsd.config.document import Node, document_of, override, read_document
@@ -33,8 +32,7 @@ def config_path(source: str | Path) -> Path:
     return Path(source)
 
 
-@dataclass(frozen=True)
-class Checked:
+class Checked(Struct, frozen=True):
     config: Config
     notices: tuple[str, ...]
     document: Node

@@ -1,6 +1,5 @@
 """Turns the text of one YAML value into the type that the schema asks for."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -38,6 +37,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
+    import difflib
+
     close = difflib.get_close_matches(word[:80].lower(), list(known), n=1)
     return close[0] if close else None
 

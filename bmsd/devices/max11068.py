@@ -1,8 +1,6 @@
 """A ladder of MAX11068. Most of its register map is unconfirmed: see `max11068_registers`."""
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
-from statistics import median_low
 
 from bmsd.config.scan_costs import max11068_wire_checks
 from bmsd.config.schema import Config
@@ -10,13 +8,14 @@ from bmsd.core.max11068 import decode_results
 from bmsd.devices import max11068_registers as reg
 from bmsd.devices.chip import ChipError
 from bmsd.devices.max11068_ladder import OPEN_SWITCHES, Ladder, unsound, write, writes_that_outlast
+from bmsd.devices.open_wire import chip_slices, open_wires
 from bmsd.devices.switch_masks import SwitchMasks
 from bmsd.devices.thermistor import celsius_by_code
 from bmsd.model.bus import BusSpec, I2cTransfer, Now, SetPin, Steps, Wait
 from bmsd.model.measurement import Scan
 from bmsd.model.reasons import Cause, Reason
 
-VOLTS_BY_CODE = tuple(code * reg.CELL_V_PER_CODE for code in range(4096))
+VOLTS_BY_CODE = tuple([code * reg.CELL_V_PER_CODE for code in range(4096)])
 # A result that is aligned to the right, or that was never converted, reads less than this.
 EMPTY_V = VOLTS_BY_CODE[256]
 RAISED_V = 0.25
@@ -36,7 +35,7 @@ class Max11068:
         self.bus = BusSpec("i2c", monitor.device, monitor.speed_hz)
         self._counts = bytes(config.chip_cells)
         self._chips = chips = len(self._counts)
-        self._spans = list(pairwise(accumulate(self._counts, initial=0)))
+        self._spans = chip_slices(config.chip_cells)
         self._ladder = Ladder(chips)
         self._masks = SwitchMasks(config.chip_cells)
         self._enabled = [(1 << count) - 1 for count in self._counts]
@@ -116,8 +115,8 @@ class Max11068:
         yield from self._ladder.check_status()
         scan = Scan.of(self._converted_s, volts)
         if scan.lowest < EMPTY_V:
-            for chip, (first, after) in enumerate(self._spans, 1):
-                if max(volts[first:after]) < EMPTY_V:
+            for chip, span in enumerate(self._spans, 1):
+                if max(volts[span]) < EMPTY_V:
                     yield from self._verify_settings()
                     detail = f"chip {chip} converts nothing, or aligns its results to the right"
                     raise ChipError(Cause(Reason.CHIP_SELF_TEST, chip), detail)
@@ -194,12 +193,9 @@ class Max11068:
         if not emptied:
             return ()
         volts = (yield from self.read_cells()).values
-        taps = {
-            first + pin
-            for first, after in self._spans
-            for pin in _open_pins(volts[first:after], inputs)
-        }
-        return tuple(Cause(Reason.OPEN_WIRE, tap) for tap in sorted(taps))
+        return open_wires(
+            span.start + pin for span in self._spans for pin in _open_pins(volts[span], inputs)
+        )
 
     def sleep(self) -> Steps[None]:
         """Without a wake pin the chips stay in standby, which they enter by themselves."""
@@ -215,7 +211,8 @@ def _send(transfers: tuple[I2cTransfer, ...]) -> Steps[None]:
 
 def _open_pins(volts: tuple[float, ...], switched: range) -> Iterator[int]:
     """The broken lead of an emptied cell is the one towards the neighbour that took its voltage."""
-    raised_v = median_low(value for value in volts if value >= EMPTY_V) + RAISED_V
+    sound_v = sorted(value for value in volts if value >= EMPTY_V)
+    raised_v = sound_v[(len(sound_v) - 1) // 2] + RAISED_V
     top = len(volts) - 1
     for index in switched:
         if index > top or volts[index] >= EMPTY_V:

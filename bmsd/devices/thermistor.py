@@ -18,7 +18,8 @@ def celsius(thermistor: Thermistor, ratio: float) -> float:
     per_kelvin = thermistor.per_kelvin(bias_ohm * ratio / (1 - ratio) - series_ohm)
     if per_kelvin <= 0:
         return SHORTED_C
-    return min(max(1 / per_kelvin - ZERO_C_K, OPEN_C), SHORTED_C)
+    found_c = 1 / per_kelvin - ZERO_C_K
+    return OPEN_C if found_c < OPEN_C else SHORTED_C if found_c > SHORTED_C else found_c
 
 
 def celsius_by_code(
@@ -27,4 +28,4 @@ def celsius_by_code(
     """A look-up table for a converter on which the divider's supply would read `supply_code`."""
     if thermistor is None:
         return ()
-    return tuple(celsius(thermistor, code / supply_code) for code in range(codes))
+    return tuple([celsius(thermistor, code / supply_code) for code in range(codes)])

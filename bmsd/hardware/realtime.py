@@ -2,11 +2,15 @@
 
 import ctypes
 import os
+import re
 import resource
+from collections.abc import Iterator
 from pathlib import Path
 
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 _CAP_IPC_LOCK = 14
+# python-can and pymodbus load these through asyncio, but bmsd speaks no TLS.
+_NEVER_RUN = re.compile(r"/lib(crypto|ssl)\.so")
 
 
 def enter_real_time(priority: int) -> list[str]:
@@ -30,10 +34,15 @@ def _raise_priority(priority: int) -> str | None:
 def _lock_memory() -> str | None:
     # Under a finite limit, locking future pages can succeed now and fail an allocation later.
     if _may_lock_without_limit():
-        mlockall = ctypes.CDLL(None, use_errno=True).mlockall
-        # All that is mapped now is read in. Later mappings, such as a thread's 8 MB stack, are
-        # locked only as far as they are used.
-        if mlockall(_MCL_CURRENT) == 0 and mlockall(_MCL_FUTURE | _MCL_ONFAULT | _MCL_CURRENT) == 0:
+        libc = ctypes.CDLL(None, use_errno=True)
+        if hasattr(libc, "malloc_trim"):  # glibc keeps what the start-up has freed
+            libc.malloc_trim(0)
+        # Stacks and heaps are locked as far as they are used. Code is read in whole, as the path
+        # that opens a switch must not wait for the disk when it first runs.
+        if libc.mlockall(_MCL_CURRENT | _MCL_FUTURE | _MCL_ONFAULT) == 0 and all(
+            libc.mlock(ctypes.c_void_p(start), ctypes.c_size_t(size)) == 0
+            for start, size in _programs(Path("/proc/self/maps").read_text(errors="replace"))
+        ):
             return None
         cause = os.strerror(ctypes.get_errno())
     else:
@@ -42,6 +51,16 @@ def _lock_memory() -> str | None:
         f"Memory is not locked ({cause}), so paging can delay the loop. "
         "Run under bmsd.service, or set `ulimit -l unlimited`."
     )
+
+
+def _programs(maps: str) -> Iterator[tuple[int, int]]:
+    """The start and size of each readable part of the interpreter and its libraries."""
+    rows = [row for line in maps.splitlines() if len(row := line.split(maxsplit=5)) == 6]
+    programs = {path for _, access, *_, path in rows if "x" in access and path.startswith("/")}
+    for addresses, access, *_, path in rows:
+        if "r" in access and path in programs and not _NEVER_RUN.search(path):
+            start, end = (int(address, 16) for address in addresses.split("-"))
+            yield start, end - start
 
 
 def _may_lock_without_limit() -> bool:

@@ -48,6 +48,8 @@ def launch(
     """
     simulated = isinstance(board, Simulation)
     with contextlib.ExitStack() as stack:
+        gc.disable()  # nearly all that is made now stays
+        stack.callback(gc.enable)
         try:
             trouble = state_dir and stack.enter_context(claim(state_dir, simulated=simulated))
             restored = restore(config, state_dir)
@@ -92,6 +94,7 @@ def launch(
         daemon.observers.append(partial(_report, notifier))
         if real_time:
             _keep_time(config.loop.priority, writers)
+        gc.enable()
         notifier.ready()
         yield daemon
         last_writes.callback(log.info, "Stopped, with the switches open.")
@@ -142,7 +145,6 @@ def _report(notifier: Notifier, tick: Tick) -> None:
 
 
 def _keep_time(priority: int, writers: list[Writer]) -> None:
-    gc.collect()
     gc.freeze()
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     for warning in enter_real_time(priority):

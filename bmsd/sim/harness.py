@@ -1,16 +1,16 @@
 """The wires between the model pack and the emulated chips."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from itertools import repeat
 from random import Random
 from typing import Protocol
 
+from msgspec import Struct, field
+
 from bmsd.model.bus import Transfer
 
 
-@dataclass
-class Trouble:
+class Trouble(Struct):
     """What is wrong with one chip."""
 
     silent: bool = False
@@ -30,8 +30,7 @@ MISSING = repeat(Trouble(silent=True))
 """For the chips that are off the bus: their timers still run."""
 
 
-@dataclass
-class Harness:
+class Harness(Struct):
     """The pack writes the analogue values; the emulators read them and write `bleeding`."""
 
     now_s: Callable[[], float]
@@ -40,18 +39,18 @@ class Harness:
     temperatures_c: list[float]
     chips: list[Trouble]
     """One for each monitor chip that is really there, from the bottom."""
-    currents_a: dict[str, float] = field(default_factory=dict)
+    currents_a: dict[str, float] = {}
     """By branch (pack, charger, load), each positive towards the cells."""
     load_v: float = 0.0
     sensors: Trouble = field(default_factory=Trouble)
     """Applies to the current and load-voltage sensors."""
-    pins: dict[str, bool] = field(default_factory=dict)
+    pins: dict[str, bool] = {}
     """By role, outputs and inputs alike. A missing one is off."""
-    bleeding: set[int] = field(default_factory=set)
+    bleeding: set[int] = set()
     """The cells, from 1, whose balancing switch is closed right now."""
-    open_taps: set[int] = field(default_factory=set)
+    open_taps: set[int] = set()
     """Tap n is the top of cell n; tap 0 is the negative end."""
-    thermistor_ohm: dict[int, float] = field(default_factory=dict)
+    thermistor_ohm: dict[int, float] = {}
     """Overrides a sensor, from 1: 0 for a short, infinity for an open one."""
     lead_drop_v: float = 0.0
     """How much lower a cell reads while it is bled."""

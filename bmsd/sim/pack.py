@@ -4,9 +4,10 @@ A tick only adds to a few totals. The loop over cells, `_settle`, runs about onc
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from math import exp, expm1, inf
 from random import Random
+
+from msgspec import Struct
 
 from bmsd.config.cell_model import load_cell_model
 from bmsd.config.schema import Config
@@ -29,16 +30,14 @@ _GAS_SLOPE_V = 0.087
 _GAS_PER_C = 0.046
 
 
-@dataclass(slots=True)
-class Cell:
+class Cell(Struct):
     soc: float
     capacity_ah: float
     nominal_ohm: float
     overvoltage_v: float = 0.0
 
 
-@dataclass(slots=True)
-class Truth:
+class Truth(Struct):
     """What really happened, whatever was measured or forced."""
 
     highest_cell_v: float = -inf

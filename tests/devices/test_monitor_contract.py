@@ -98,7 +98,8 @@ def test_a_silent_chip_is_named_and_comes_back_by_itself(chip, position):
 @pytest.mark.parametrize("trouble", [{"stuck_low": True}, {"corrupt_share": 1.0}], ids=str)
 def test_a_dead_or_garbled_link_gives_no_reading(chip, trouble):
     bench = chip.bench().start()
-    vars(bench.harness.chips[0]).update(trouble)
+    for name, value in trouble.items():
+        setattr(bench.harness.chips[0], name, value)
     broken_s = bench.now_s
     bench.run(0.8)
     assert bench.monitor.cells.time_s <= broken_s

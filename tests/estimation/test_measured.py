@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from bmsd.estimation.estimator import Estimator
 from bmsd.model.measurement import Readings, Scan
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 from tests.estimation.bench import config_of, model_named
 from tests.shared import shared
 

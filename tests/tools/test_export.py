@@ -12,7 +12,7 @@ import pytest
 from msgspec.structs import replace
 
 from bmsd.cli.main import main
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 from bmsd.tools.export import workbook
 from tests.storage.history.stored import made_rows, store
 

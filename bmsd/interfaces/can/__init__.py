@@ -41,7 +41,7 @@ def open_can(
 
 def config_dbc(config: Config, channel: str | None = None) -> str:
     """A DBC of all that bmsd sends and listens to, on one bus or on all."""
-    plans = _sound_plans(config)
+    plans = _sound_plans(config, with_comments=True)
     channels = ", ".join(plan.bus.channel for plan in plans)
     if not plans:
         raise InputError("This config has no CAN bus. `bmsd dbc` alone prints the shipped DBC.")
@@ -56,8 +56,8 @@ def config_dbc(config: Config, channel: str | None = None) -> str:
     return format_dbc(distinct[key] for key in sorted(distinct))
 
 
-def _sound_plans(config: Config) -> list[Plan]:
-    plans = plan_buses(config)
+def _sound_plans(config: Config, *, with_comments: bool = False) -> list[Plan]:
+    plans = plan_buses(config, with_comments=with_comments)
     problems = review_plans(config, plans).problems
     refuse(f"{problem.key}: {problem.message}" for problem in problems if problem.fatal)
     return plans

@@ -11,13 +11,14 @@ from bmsd.interfaces.can.vocabulary import Vocabulary
 
 MEMBERS_PER_PAGE = 3
 _MEMBER_LINE = re.compile(r"^(?: SG_|VAL_ \d+) (cell|temp)_(\d+)_.*\n", re.MULTILINE)
+_COMMENT_LINE = re.compile(r"^CM_ .*\n", re.MULTILINE)
 
 
 def native_dbc() -> str:
     return (shipped("dbc") / "bmsd.dbc").read_text(encoding="ascii")
 
 
-def native_frames(base_id: int, vocabulary: Vocabulary) -> Frames:
+def native_frames(base_id: int, vocabulary: Vocabulary, *, with_comments: bool) -> Frames:
     config = vocabulary.config
     counts = {"cell": config.pack.cells, "temp": max(config.temperature_count, 1)}
 
@@ -26,8 +27,9 @@ def native_frames(base_id: int, vocabulary: Vocabulary) -> Frames:
         first_on_page = int(line[2]) - (int(line[2]) - 1) % MEMBERS_PER_PAGE
         return line[0] if first_on_page <= counts[line[1]] else ""
 
+    text = _MEMBER_LINE.sub(if_sent, native_dbc())
     messages = [
         moved(message, message.frame_id - NATIVE_BASE_ID + base_id, base_id > MAX_STANDARD_ID)
-        for message in parse_dbc(_MEMBER_LINE.sub(if_sent, native_dbc()))
+        for message in parse_dbc(text if with_comments else _COMMENT_LINE.sub("", text))
     ]
     return bind(messages, Mapping(), vocabulary)

@@ -27,12 +27,13 @@ class Plan(Struct, frozen=True):
     problems: list[Problem]
 
 
-def plan_buses(config: Config) -> list[Plan]:
+def plan_buses(config: Config, *, with_comments: bool = False) -> list[Plan]:
+    """Only a printed DBC needs the comments of bmsd's own frames, which slow the launch."""
     buses = config.can.by_key() if config.can else {}
-    return [_plan(key, bus, Vocabulary(config)) for key, bus in buses.items()]
+    return [_plan(key, bus, Vocabulary(config), with_comments) for key, bus in buses.items()]
 
 
-def _plan(key: str, bus: CanBus, vocabulary: Vocabulary) -> Plan:
+def _plan(key: str, bus: CanBus, vocabulary: Vocabulary, with_comments: bool) -> Plan:
     parts: dict[str, Frames] = {}
     if bus.vesc:
         parts["vesc"] = vesc_frames(bus.vesc, vocabulary)
@@ -41,7 +42,7 @@ def _plan(key: str, bus: CanBus, vocabulary: Vocabulary) -> Plan:
     if bus.inverter:
         parts["inverter"] = inverter_frames(bus.inverter, vocabulary)
     if bus.has_native_frames:
-        parts["native"] = native_frames(bus.base_id, vocabulary)
+        parts["native"] = native_frames(bus.base_id, vocabulary, with_comments=with_comments)
     if bus.dbc:
         parts |= _users_frames(bus.dbc, bus.mapping, vocabulary)
     plan = Plan(key, bus, Frames(), [])

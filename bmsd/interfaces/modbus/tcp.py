@@ -5,9 +5,10 @@ import select
 import socket
 import struct
 from collections import deque
-from dataclasses import dataclass
 from ipaddress import IPv6Address, ip_address, ip_network
 from time import monotonic
+
+from msgspec import Struct
 
 from bmsd.config.schema.modbus import Modbus
 from bmsd.interfaces.modbus.service import MAX_PDU_BYTES, WRITE_MANY, WRITE_ONE, Service
@@ -24,8 +25,7 @@ _ACTIVE_S = 60.0
 _SWEEP_S = 1.0
 
 
-@dataclass(eq=False, slots=True)
-class _Client:
+class _Client(Struct, eq=False):
     link: socket.socket
     address: str
     may_write: bool

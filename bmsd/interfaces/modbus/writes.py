@@ -6,8 +6,9 @@ reset stays held over a reconnection, and one writer's 0 never re-arms another's
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from msgspec import Struct
 
 from bmsd.interfaces.modbus.register import Control, ExceptionCode, Refusal, Register
 from bmsd.model.command import Action, Command
@@ -32,9 +33,8 @@ class _Written(NamedTuple):
     rewrites: int
 
 
-@dataclass
-class _Writer:
-    written: dict[int, _Written] = field(default_factory=dict)
+class _Writer(Struct):
+    written: dict[int, _Written] = {}
     refusal: str = ""
 
 

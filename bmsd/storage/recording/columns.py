@@ -1,27 +1,15 @@
 """Tells from a header which column holds what, and in which unit."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from bmsd.model.errors import InputError
 from bmsd.storage.recording.records import RecordingOptions
+from bmsd.storage.recording.units import UNIT_NAMED, UNITS, squash, unit_named
 
 # fmt: off
-UNITS: dict[str, dict[str, tuple[float, float]]] = {  # a scale, then an offset
-    "time": {"s": (1, 0), "ms": (1e-3, 0), "us": (1e-6, 0), "min": (60, 0), "h": (3600, 0),
-             "d": (86400, 0)},
-    "current": {"A": (1, 0), "mA": (1e-3, 0), "uA": (1e-6, 0)},
-    "voltage": {"V": (1, 0), "mV": (1e-3, 0)},
-    "temperature": {"C": (1, 0), "K": (1, -273.15), "F": (5 / 9, -160 / 9)},
-}
-_SPELLINGS = {
-    "s": "sec secs second seconds hhmmss", "ms": "msec millis milliseconds", "min": "mins minutes",
-    "h": "hr hrs hour hours", "d": "day days", "A": "amp amps ampere amperes", "V": "volt volts",
-    "C": "degc oc celsius degreesc", "K": "kelvin", "F": "degf fahrenheit",
-}
 # Squashed names, the most trusted first: a test's own clock is finer than its date column.
 _NAMES = {
     "time": ("time", "(total|test|prog|run|elapsed|relative)time|test(?=sec|min|h)|elapsed",
@@ -38,14 +26,6 @@ _NUMBERED = {
     "temperature": r"(?:(?:aux|cell)?temp(?:erature)?|t|ntc)(\d{1,3})",
 }
 # fmt: on
-_UNIT_NAMED = {
-    quantity: {
-        spelling: unit
-        for unit in units
-        for spelling in (unit.lower(), *_SPELLINGS.get(unit, "").split())
-    }
-    for quantity, units in UNITS.items()
-}
 _SERIES = {"cell": "voltage", "temp": "temperature"}
 _STATE_NAMES = ("state", "status", "mode", "md", "command", "steptype", "stepname")
 
@@ -79,29 +59,19 @@ class Columns:
         return [*([self.current] if self.current else []), *self.cells, *self.temperatures]
 
 
-def squash(name: str) -> str:
-    """Case, separators and a degree sign in any encoding do not matter."""
-    plain = unicodedata.normalize("NFKC", name.replace("º", "")).replace("μ", "u")
-    return re.sub(r"[^a-z0-9]", "", plain.lower())
-
-
-def unit_named(quantity: str, text: str) -> str | None:
-    return _UNIT_NAMED[quantity].get(squash(text))
-
-
 @lru_cache(maxsize=4096)
 def _recognise(name: str) -> tuple[str, int, str | None] | None:
     """The role, how little the name is trusted, and the unit."""
     squashed = squash(name)
     for quantity, patterns in _NAMES.items():
-        units = f"(?:in)?(?P<unit>{'|'.join(_UNIT_NAMED[quantity])})?"
+        units = f"(?:in)?(?P<unit>{'|'.join(UNIT_NAMED[quantity])})?"
         for rank, pattern in enumerate(patterns):
             if match := re.fullmatch(f"(?:{pattern}){units}", squashed):
-                unit = _UNIT_NAMED[quantity].get(match["unit"])
+                unit = UNIT_NAMED[quantity].get(match["unit"])
                 return quantity, 2 * rank + (unit is None), unit
         if quantity in _NUMBERED and (match := re.fullmatch(_NUMBERED[quantity] + units, squashed)):
             series = "cell" if quantity == "voltage" else "temp"
-            return f"{series}_{int(match[1])}", 0, _UNIT_NAMED[quantity].get(match["unit"])
+            return f"{series}_{int(match[1])}", 0, UNIT_NAMED[quantity].get(match["unit"])
     return None
 
 

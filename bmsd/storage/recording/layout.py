@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bmsd.config.schema import Config
 from bmsd.storage.recording.clock import is_clock
-from bmsd.storage.recording.columns import Columns, find_columns, listed, squash
+from bmsd.storage.recording.columns import Columns, find_columns, listed
 from bmsd.storage.recording.records import RecordingOptions, Row
 from bmsd.storage.recording.rows import ROOM_C, Layout, Oddities, parse_rows
 from bmsd.storage.recording.survey import (
@@ -17,6 +17,7 @@ from bmsd.storage.recording.survey import (
     take_unit_row,
 )
 from bmsd.storage.recording.table import Fields, Table
+from bmsd.storage.recording.units import squash
 from bmsd.storage.recording.values import BadField, decimal_mark, is_missing
 
 Sample = list[tuple[int, Fields]]

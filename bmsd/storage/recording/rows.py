@@ -9,9 +9,10 @@ from typing import Any
 
 from bmsd.model.errors import InputError
 from bmsd.storage.recording.clock import Clock
-from bmsd.storage.recording.columns import Column, Columns, squash
+from bmsd.storage.recording.columns import Column, Columns
 from bmsd.storage.recording.records import Row
 from bmsd.storage.recording.table import Fields
+from bmsd.storage.recording.units import squash
 from bmsd.storage.recording.values import LARGEST, BadField, number, scaled, tidy
 
 ROOM_C = 25.0

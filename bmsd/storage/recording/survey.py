@@ -7,9 +7,10 @@ from statistics import median
 
 from bmsd.config.cell_model import load_cell_model
 from bmsd.config.schema import Pack
-from bmsd.storage.recording.columns import UNITS, Column, Columns, squash, unit_named
+from bmsd.storage.recording.columns import Column, Columns
 from bmsd.storage.recording.records import RecordingOptions, Row
 from bmsd.storage.recording.table import Fields
+from bmsd.storage.recording.units import UNITS, squash, unit_named
 from bmsd.storage.recording.values import BadField, number
 
 LOWEST_CELL_V, HIGHEST_CELL_V = 0.05, 100.0

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from bmsd.storage.recording.columns import UNITS, Column, unit_named
+from bmsd.storage.recording.columns import Column
+from bmsd.storage.recording.units import UNITS, unit_named
 
 LARGEST = 1e16
 

@@ -16,7 +16,6 @@ from bmsd.tools.bench.figure import Figure, Target, compared
 from bmsd.tools.bench.plan import Plan
 
 _AGAINST = "importing the libraries"
-_LOCK = "import ctypes; ctypes.CDLL(None).mlockall(1)"
 _MARKS = 10
 _LONGEST_TICK_S = 0.01
 FLAT = Target("at most", 1.02)
@@ -43,26 +42,25 @@ def measure_memory(plan: Plan, children: Children) -> Iterator[Figure]:
     state = children.directory / "state"
     growth = children.start(_residents, plan.ticks, state, for_s=plan.ticks * _LONGEST_TICK_S)
     with Children() as others:
-        yield from _resident_figures(plan, others)
+        yield _resident_figure(plan, others)
     yield _growth_figure(plan, growth)
 
 
-def _resident_figures(plan: Plan, children: Children) -> Iterator[Figure]:
+def _resident_figure(plan: Plan, children: Children) -> Figure:
     rounds = []
     for number in range(min(plan.rounds, 3)):
         daemon = _daemon(children, children.directory / f"state-{number}", plan.resident_s)
         daemon.line_with("state: ")
-        rounds.append((daemon, *(_libraries(children, plan.resident_s, c) for c in ("", _LOCK))))
+        rounds.append((daemon, _libraries(children, plan.resident_s)))
     time.sleep(plan.resident_s)
-    sizes = [[child.resident_bytes() / 1e6 for child in each] for each in rounds]
+    sizes = [
+        (ours.resident_bytes() / 1e6, theirs.resident_bytes() / 1e6) for ours, theirs in rounds
+    ]
     locked = re.search(r"VmLck:\s*[1-9]", Path(f"/proc/{daemon.process.pid}/status").read_text())
-    name = "Resident memory, 24 cells"
-    note = "bmsd locks its memory, which reads in all that is mapped" if locked else "not locked"
-    plain = [(ours, theirs) for ours, theirs, _ in sizes]
-    yield compared(name, _AGAINST, Target("at most", 1.5), plain, "MB", note)
-    if locked:
-        alike = [(ours, theirs) for ours, _, theirs in sizes]
-        yield compared(name, "the same, locked too", None, alike, "MB")
+    note = "bmsd locks its memory, which reads in its libraries' code" if locked else "not locked"
+    return compared(
+        "Resident memory, 24 cells", _AGAINST, Target("at most", 1.5), sizes, "MB", note
+    )
 
 
 def _growth_figure(plan: Plan, growth: Child) -> Figure:
@@ -81,9 +79,9 @@ def _residents(ticks: int, state: Path) -> Iterator[int]:
             yield resident_bytes()
 
 
-def _libraries(children: Children, for_s: float, then: str = "") -> Child:
+def _libraries(children: Children, for_s: float) -> Child:
     """Returns once they are imported."""
-    program = f"import can, cantools, pymodbus\n{then}\nprint('imported', flush=True); input()"
+    program = "import can, cantools, pymodbus; print('imported', flush=True); input()"
     child = children.run([*PYTHON, "-c", program], for_s)
     child.line_with("imported")
     return child

@@ -7,7 +7,7 @@ from time import thread_time
 
 from bmsd.config.load import load_config
 from bmsd.config.schema import Config
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 from bmsd.tools.bench.children import Children
 from bmsd.tools.bench.figure import Figure, Target, compared
 from bmsd.tools.bench.plan import Plan

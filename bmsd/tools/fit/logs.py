@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bmsd.config.cell_model import MAX_IN_SERIES, NOMINAL_V, Chemistry
 from bmsd.model.errors import InputError
-from bmsd.storage.recording import Row
+from bmsd.storage.recording.records import Row
 
 Floats: TypeAlias = NDArray[np.float64]
 MIN_ROWS = 30

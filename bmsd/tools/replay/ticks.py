@@ -16,7 +16,7 @@ from bmsd.model.decision import Decision
 from bmsd.model.estimate import Advice, Estimate
 from bmsd.model.measurement import Measurement, Sample, Scan
 from bmsd.model.status import Status
-from bmsd.storage.recording import Row
+from bmsd.storage.recording.records import Row
 
 
 def for_recording(config: Config) -> Config:

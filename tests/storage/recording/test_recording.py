@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from bmsd.config.load import load_config
 from bmsd.model.errors import InputError
-from bmsd.storage.recording import RecordingOptions, Row, read_recording
+from bmsd.storage.recording.reader import read_recording
+from bmsd.storage.recording.records import RecordingOptions, Row
 from tests.shared import shared
 
 HEADER = "time_s,current_a,voltage_v,temperature_c\n"

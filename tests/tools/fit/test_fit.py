@@ -8,7 +8,7 @@ import pytest
 from bmsd.cli.main import main
 from bmsd.config.cell_model import load_cell_model
 from bmsd.core.circuit import Circuit
-from bmsd.storage.recording import read_recording
+from bmsd.storage.recording.reader import read_recording
 from bmsd.tools.fit.fit import fit as fit_logs
 from bmsd.tools.fit.logs import Log, read_log
 from bmsd.tools.fit.terms import Samples, voltage

@@ -2,7 +2,7 @@ import pytest
 
 from bmsd.config.load import load_config
 from bmsd.interfaces.points import as_dict
-from bmsd.storage.recording import Row
+from bmsd.storage.recording.records import Row
 from bmsd.tools.replay import table
 from bmsd.tools.replay.ticks import replay
 
