@@ -9,8 +9,8 @@ from pathlib import Path
 
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 _CAP_IPC_LOCK = 14
-# python-can and pymodbus load these through asyncio, but bmsd speaks no TLS.
-_NEVER_RUN = re.compile(r"/lib(crypto|ssl)\.so")
+# python-can, cantools and pymodbus load these, but the daemon uses no TLS, XML or archives.
+_NEVER_RUN = re.compile(r"/(lib|_|py)(crypto|ssl|expat|elementtree|lzma|bz2)\.[^/]+$")
 
 
 def enter_real_time(priority: int) -> list[str]:

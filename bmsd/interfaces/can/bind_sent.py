@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from bmsd.core.can_page import Field, Page
 from bmsd.interfaces.can.mapping import Sent
-from bmsd.interfaces.can.outgoing import Outgoing
+from bmsd.interfaces.can.outgoing import Encoder, Outgoing
 from bmsd.interfaces.can.signals import place_of, scale_of, unavailable_raw
 from bmsd.interfaces.can.unbindable import Unbindable, check_crc, check_range, check_unit, guess
 from bmsd.interfaces.can.vocabulary import Vocabulary, derived
@@ -92,7 +92,8 @@ class Sender:
                 f"{message.name} carries a limit or the state, but is withheld while "
                 f"{' or '.join(names)} is not available. Give that an `unavailable` value."
             )
-        return Outgoing(message, pages, kept, has_crc=has_crc, urgent=urgent) if pages else None
+        encoder = Encoder(message, pages, has_crc=has_crc, urgent=urgent)
+        return Outgoing(message, kept, encoder) if pages else None
 
     def _is_urgent(self, point: Point) -> bool:
         return point.name in _URGENT_POINTS or (point.name in self._extra and point.kind == "limit")

@@ -4,7 +4,6 @@ import copy
 import logging
 import re
 from collections.abc import Iterable
-from functools import lru_cache
 from pathlib import Path
 from typing import cast
 
@@ -81,9 +80,8 @@ def _exceeded_limit(text: str) -> str | None:
     return None
 
 
-@lru_cache(maxsize=16)
 def parse_dbc(text: str) -> list[Message]:
-    """The messages are shared: copy one before changing it. Binding checks those in use."""
+    """Not strictly: binding checks the messages that are in use."""
     return cast(Database, cantools.database.load_string(text, "dbc", strict=False)).messages
 
 

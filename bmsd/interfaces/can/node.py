@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bmsd.interfaces.can import link as links
 from bmsd.interfaces.can.adapters import bring_up
 from bmsd.interfaces.can.candump import CandumpLog
-from bmsd.interfaces.can.outgoing import Outgoing
+from bmsd.interfaces.can.outgoing import Encoder
 from bmsd.interfaces.can.plan import Plan
 from bmsd.interfaces.can.schedule import Schedule
 from bmsd.interfaces.points import faults
@@ -35,8 +35,10 @@ class Node:
         down: set[str],
     ) -> None:
         """`down` is shared: the warning stands while any bus is in it."""
-        self._plan, self._link, self._inbox, self._log, self._down = plan, link, inbox, log, down
-        self._schedule = Schedule(plan.frames.bursts, tick_s, plan.bus.bitrate)
+        self._key, self._bus = plan.key, plan.bus
+        self._link, self._inbox, self._log, self._down = link, inbox, log, down
+        self._bursts = [tuple(frame.encoder for frame in burst) for burst in plan.frames.bursts]
+        self._schedule = Schedule(self._bursts, tick_s, plan.bus.bitrate)
         self._heard = {frame.identity: frame for frame in plan.frames.incoming}
         per_tick = round(tick_s * _RECEIVED_PER_S)
         self._may_receive = self._per_tick = min(max(per_tick, _LEAST_RECEIVED), _MOST_RECEIVED)
@@ -85,18 +87,18 @@ class Node:
     def close(self) -> None:
         if status := self._status:
             self._status = None
-            inverter = self._plan.bus.inverter
+            inverter = self._bus.inverter
             if inverter and inverter.dialect == "sma":
                 time.sleep(self._schedule.rest_s(status.time_s))  # the switches are open by now
             # A peer keeps the last limits that it heard, some of them for ever.
-            bursts = (burst for burst in self._plan.frames.bursts if burst[0].urgent)
+            bursts = (burst for burst in self._bursts if burst[0].urgent)
             pages = (frame for burst in bursts for frame in burst for _ in range(frame.page_count))
             self._send(pages, _after_exit(status))
         self._link.close()
         if self._log:
             self._log.flush()
 
-    def _send(self, frames: Iterable[Outgoing], status: Status) -> None:
+    def _send(self, frames: Iterable[Encoder], status: Status) -> None:
         for frame in frames:
             if (data := frame.encode(status)) is None:
                 continue
@@ -110,8 +112,8 @@ class Node:
             trouble = None
         if trouble == self._trouble:
             return
-        self._trouble, bus = trouble, self._plan.bus
-        (self._down.add if trouble else self._down.discard)(self._plan.key)
+        self._trouble, bus = trouble, self._bus
+        (self._down.add if trouble else self._down.discard)(self._key)
         self._inbox.warn(Reason.CAN_DOWN, bool(self._down))
         if trouble and now_s - self._reported_s >= _REPORT_GAP_S:
             self._reported_s = now_s

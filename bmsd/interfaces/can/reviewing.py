@@ -55,7 +55,7 @@ def _frame_bits(message: Message) -> int:
 def _traffic(plan: Plan, tick_s: float) -> tuple[float, float]:
     frames_per_s = bits_per_s = 0.0
     for burst in plan.frames.bursts:
-        period_s = max(burst[0].period_s, tick_s)
+        period_s = max(burst[0].encoder.period_s, tick_s)
         frames_per_s += len(burst) / period_s
         bits_per_s += sum(_frame_bits(frame.message) for frame in burst) / period_s
     return frames_per_s, bits_per_s / plan.bus.bitrate
@@ -85,7 +85,7 @@ def _id_problems(plan: Plan) -> Iterator[Problem]:
             yield Problem(plan.key, text)
         owners[identity] = name
     for frame in plan.frames.outgoing if plan.bus.vesc else ():
-        frame_id, extended = frame.identity
+        frame_id, extended = frame.encoder.identity
         if extended and frame_id < _VESC_IDS_END and not frame.message.name.startswith("vesc_"):
             text = f"a VESC would take {frame.message.name} ({frame_id:#x}) for a command."
             yield Problem(plan.key, f"{text} Use an 11-bit ID, or one from {_VESC_IDS_END:#x} up.")

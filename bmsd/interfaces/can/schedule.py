@@ -3,7 +3,7 @@
 import heapq
 import math
 
-from bmsd.interfaces.can.outgoing import Outgoing
+from bmsd.interfaces.can.outgoing import Encoder
 
 MAX_FRAMES_PER_TICK = 8
 _LONGEST_FRAME_BITS = 160
@@ -12,7 +12,7 @@ _KEPT_FOR_THE_REST = 2
 _LEAST_GAP_S = 0.2
 _EARLY_S = 1e-6
 
-Burst = tuple[Outgoing, ...]
+Burst = tuple[Encoder, ...]
 
 
 def frames_per_tick(tick_s: float, bitrate: int) -> int:
@@ -35,13 +35,13 @@ class Schedule:
             heapq.heappush(self._urgent if burst[0].urgent else self._rest, slot)
         self._turn, self._started = len(bursts), False
 
-    def due(self, now_s: float) -> list[Outgoing]:
+    def due(self, now_s: float) -> list[Encoder]:
         """This tick's frames. Limits go first, but leave room, so that nothing starves."""
         if not self._started:
             self._started = True
             for slots in (self._urgent, self._rest):
                 slots[:] = [(slot[0] + now_s, *slot[1:]) for slot in slots]
-        frames: list[Outgoing] = []
+        frames: list[Encoder] = []
         self._take(self._urgent, now_s, self._urgent_room, frames)
         self._take(self._rest, now_s, self._room, frames)
         return frames
@@ -57,7 +57,7 @@ class Schedule:
         """How long until an SMA takes the frames that carry limits again."""
         return max([0.0, *(sent_s + _LEAST_GAP_S - now_s for *_, sent_s in self._urgent)])
 
-    def _take(self, slots: list[_Slot], now_s: float, room: int, frames: list[Outgoing]) -> None:
+    def _take(self, slots: list[_Slot], now_s: float, room: int, frames: list[Encoder]) -> None:
         while slots and slots[0][0] <= now_s + _EARLY_S:
             due_s, _, burst, _ = slots[0]
             if frames and len(frames) + len(burst) > room:

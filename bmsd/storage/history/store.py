@@ -15,7 +15,7 @@ from bmsd.storage.history.thinning import make_room
 PAGE_BYTES = 4096
 _BATCH_PAGES = 64
 # Room for a batch. With the default of 2 MB, the daemon would grow for its first hours.
-_CACHE_KB = 512
+_CACHE_KB = 256
 SPARE_BYTES = 64_000_000
 """The file stops growing where it would leave less than this for the latch and the black box."""
 
