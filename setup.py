@@ -7,6 +7,8 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_py import build_py
 
 SHIPPED_FOLDERS = ("config", "dbc", "systemd")
+# No fused multiply-add: a black box from an ARM board must replay exactly on a PC.
+COMPILER_FLAGS = ["-ffp-contract=off", "-fno-math-errno"]
 
 
 class BuildWithShippedFolders(build_py):
@@ -23,8 +25,7 @@ setup(
     include_package_data=False,
     cmdclass={"build_py": BuildWithShippedFolders},
     ext_modules=cythonize(
-        # No fused multiply-add: a black box from an ARM board must replay exactly on a PC.
-        [Extension("bmsd.core.*", ["bmsd/core/*.pyx"], extra_compile_args=["-ffp-contract=off"])],
+        [Extension("bmsd.core.*", ["bmsd/core/*.pyx"], extra_compile_args=COMPILER_FLAGS)],
         build_dir="build/cython",
         language_level=3,
     ),

@@ -1,6 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, cpow=True
 """How each cell differs from the mean cell: one small Kalman filter a cell."""
 
+cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY, exp, fabs, sqrt
 
@@ -21,6 +22,7 @@ cdef struct Cell:
     double expected_v
 
 
+@cython.final
 cdef class CellSpread:
     cdef Circuit circuit
     cdef Cell* cells

@@ -1,3 +1,5 @@
+cimport cython
+
 cdef enum:
     MAX_BRANCHES = 8
 
@@ -10,8 +12,10 @@ cdef struct Drive:
 
 cdef struct Point:
     double rest_v, hysteresis_v, error_v, error_share, fast_v, slow_v
+    double branch_v[MAX_BRANCHES]  # each branch's table
 
 
+@cython.final
 cdef class Circuit:
     cdef double[::1] socs
     cdef double[:, ::1] tables
@@ -34,7 +38,6 @@ cdef class Circuit:
     cdef double bent(self, int branch, double flow_c) noexcept
     cdef Drive drive(self, double offset_c) noexcept
     cdef Point point(self, double soc, Drive* drive) noexcept
-    cdef double resistance(self, double soc, int branch, double direction) noexcept
     cdef double voltage(self, double soc, Drive* drive, double fast, double slow) noexcept
     cdef Drive drive_after(self, double rate_c, double* kept) noexcept
 

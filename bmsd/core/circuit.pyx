@@ -1,8 +1,10 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """A cell model in motion. Currents are rates: amperes over the design capacity."""
 
+cimport cython
 from cpython.array cimport array
 from libc.math cimport asinh, exp, fabs, sqrt
+from libc.string cimport memset
 
 cdef enum:
     REST, REST_PER_C, HYSTERESIS, ERROR, ERROR_SHARE, FIRST_BRANCH
@@ -10,6 +12,7 @@ cdef enum:
 cdef double FAST_S = 20
 
 
+@cython.final
 cdef class Circuit:
     def __init__(self, model):
         columns = [model.rest_v, model.rest_v_per_c, model.hysteresis_v]
@@ -154,13 +157,14 @@ cdef class Circuit:
         for k in range(self.branches):
             flow_c = self.flow_c[k] - offset_c * (1 - self.unseen[k])
             ratio = self.cold[k] * flow_c / self.bend_c[k]
-            drive.value[k] = self.bent(k, flow_c)
+            drive.value[k] = self.bend_c[k] * asinh(ratio)
             drive.slope[k] = self.cold[k] / sqrt(1 + ratio * ratio)
         return drive
 
     cdef Drive drive_after(self, double rate_c, double* kept) noexcept:
         cdef Drive drive
         cdef int k
+        memset(&drive, 0, sizeof(drive))
         for k in range(self.branches):
             drive.value[k] = self.bent(k, rate_c + (self.flow_c[k] - rate_c) * kept[k])
         return drive
@@ -180,18 +184,13 @@ cdef class Circuit:
         point.fast_v = point.slow_v = 0
         for k in range(self.branches):
             column = FIRST_BRANCH + 2 * k + (drive.value[k] > 0)
-            drop_v = between(low, high, column, share) * drive.value[k]
+            point.branch_v[k] = between(low, high, column, share)
+            drop_v = point.branch_v[k] * drive.value[k]
             if self.time_s[k] <= FAST_S:
                 point.fast_v += drop_v
             else:
                 point.slow_v += drop_v
         return point
-
-    cdef double resistance(self, double soc, int branch, double direction) noexcept:
-        cdef double share
-        cdef int row = self.locate(soc, &share)
-        cdef int column = FIRST_BRANCH + 2 * branch + (direction > 0)
-        return between(&self.tables[row, 0], &self.tables[row + 1, 0], column, clip(share, 0, 1))
 
     cdef double voltage(self, double soc, Drive* drive, double fast, double slow) noexcept:
         cdef Point point = self.point(soc, drive)

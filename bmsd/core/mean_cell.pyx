@@ -5,6 +5,7 @@ On a flat curve one voltage fits many charges, so the filter holds several weigh
 whole Kalman filter. Guesses merge as they meet and are dropped as they fail, until one is left.
 """
 
+cimport cython
 from libc.math cimport exp, fabs, hypot, log, sqrt
 from libc.string cimport memset
 
@@ -42,6 +43,7 @@ cdef struct Guess:
     double p[81]
 
 
+@cython.final
 cdef class MeanCell:
     cdef Circuit circuit
     cdef Tuning tuning
@@ -243,7 +245,7 @@ cdef class MeanCell:
         h[GAIN] = h[OFFSET] = h[PAST] = 0
         cdef double ohm
         for k in range(circuit.branches):
-            ohm = circuit.resistance(soc, k, drive.value[k]) * drive.slope[k]
+            ohm = point.branch_v[k] * drive.slope[k]
             h[OFFSET] -= ohm * (1 - circuit.unseen[k]) * self.flowing
             h[PAST] += ohm * circuit.unseen[k]
         cdef double surprise_v = cell_v - open_v - h[FAST] - h[SLOW] - bend_v

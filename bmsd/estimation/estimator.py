@@ -213,7 +213,9 @@ class Estimator:
         mean_soc, counted, below = mean.soc, mean.counted, spread.below
         span = 1.0 - below - spread.above
         span = 0.05 if span < 0.05 else span
-        error = BOUND_DEVIATIONS * hypot(mean.deviation, spread.deviation / 2) / span + self._floor
+        error = (
+            BOUND_DEVIATIONS * hypot(mean.deviation, spread.deviation / 2.0) / span + self._floor
+        )
         soc = display.follow(step_s, (mean_soc - below) / span, counted, span, error)
         soc_mean = self._mean_glide.follow(step_s, mean_soc, counted, 1.0)
         soc_min = soc_mean + spread.lowest

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
 from typing import Any
 
+from bmsd.core.csv_fields import floats_at
 from bmsd.model.errors import InputError
 from bmsd.storage.recording.clock import Clock
 from bmsd.storage.recording.columns import Column, Columns
@@ -67,11 +67,11 @@ def parse_rows(
     cells_end = has_current + len(columns.cells)
     readings_end = len(readings)
     positions = [*(column.position for column in readings), *layout.extra]
-    picked = positions if layout.clock_times else [*positions, columns.time.position]
-    pick = itemgetter(*picked) if len(picked) > 1 else itemgetter(slice(picked[0], picked[0] + 1))
+    picked = tuple(positions if layout.clock_times else [*positions, columns.time.position])
     to_scale = [(at, col) for at, col in enumerate(readings) if col.unit not in _PLAIN_UNITS]
     width, commas = len(layout.header), layout.decimal_mark == ","
     clock = Clock(layout.date_order, columns.time.unit) if layout.clock_times else None
+    scale_time = not clock and columns.time.unit != "s"
     padding = max(layout.temperatures - len(columns.temperatures), 0)
     standing, unsigned = layout.standing_temperatures, layout.sign_from_state
     origin_s = None if layout.time_from_first_row else 0.0
@@ -79,14 +79,12 @@ def parse_rows(
 
     for line, fields in table:
         try:
-            texts: Sequence[str] = pick(fields)
-            if commas:  # a point becomes an error here
-                texts = [text.replace(".", "!").replace(",", ".") for text in texts]
-            whole = "" not in texts
-            values: Any = (
-                list(map(float, texts)) if whole else [float(t) if t else None for t in texts]
+            values: Any = floats_at(fields, picked, commas)
+            whole = None not in values
+            plain = (
+                len(fields) == width
+                and abs(sum(values if whole else filter(None, values))) < LARGEST
             )
-            plain = len(fields) == width and abs(sum(filter(None, values))) < LARGEST
             plain = plain and (whole or (not clock and values[-1] is not None))
         except (ValueError, IndexError):
             plain = False
@@ -95,9 +93,11 @@ def parse_rows(
                 whole, values = False, _careful(layout, fields, line, oddities)
                 if values is None:
                     continue
-            time_s = _clock_s(clock, columns, fields) if clock else scaled(values[-1], columns.time)
+            time_s = _clock_s(clock, columns, fields) if clock else values[-1]
         except BadField as error:
             raise InputError(f"{layout.path}:{line}: {error}") from None
+        if scale_time:
+            time_s = scaled(time_s, columns.time)
         if origin_s is None:
             origin_s = time_s
         if origin_s:

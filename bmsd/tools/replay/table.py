@@ -1,6 +1,6 @@
 """Replay's CSV. Every column but `balancing` is the point of the same name."""
 
-from bmsd.core.csv_line import csv_line
+from bmsd.core.csv_fields import csv_line
 from bmsd.interfaces.points import balancing
 from bmsd.model.status import Status
 

@@ -20,7 +20,7 @@ class CellSpread:
         self.x[:, :BIAS] = differences
 
     def differences(self):
-        return tuple(map(tuple, self.x[:, :BIAS]))
+        return tuple(map(tuple, self.x[:, :BIAS].tolist()))
 
     def predict(self, moved, step_s, bleeding):
         hours, kept = step_s / 3600, exp(-abs(moved) / 0.3 - step_s / 3600 / 200)

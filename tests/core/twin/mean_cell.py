@@ -213,9 +213,9 @@ class MeanCell:
         self.guesses, self.size = kept, len(kept)
         mean = sum(g.weight * g.x for g in kept)
         deviations = np.sqrt(sum(g.weight * (np.diag(g.p) + (g.x - mean) ** 2) for g in kept))
-        self.soc, self.offset_c, self.gain = mean[[SOC, OFFSET, GAIN]]
-        self.deviation, self.offset_deviation_c = deviations[[SOC, OFFSET]]
-        self.fast, self.slow = np.exp(mean[[FAST, SLOW]])
+        self.soc, self.offset_c, self.gain = mean[[SOC, OFFSET, GAIN]].tolist()
+        self.deviation, self.offset_deviation_c = deviations[[SOC, OFFSET]].tolist()
+        self.fast, self.slow = np.exp(mean[[FAST, SLOW]]).tolist()
         self.fast_doubt = min(
             sum(g.weight * g.p[FAST, FAST] for g in kept) / self.t.resistance_error**2, 1
         )

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bmsd.core.csv_line import csv_line
-from tests.core.twin import csv_line as twin
+from bmsd.core.csv_fields import csv_line, floats_at
+from tests.core.twin import csv_fields as twin
 
 values = st.none() | st.booleans() | st.integers(-(10**6), 10**6) | st.floats() | st.text("ab °")
 
 
 @given(st.lists(st.tuples(values, st.integers(1, 15)), min_size=1))
-def test_the_core_agrees_with_its_twin(columns):
+def test_a_line_is_written_as_the_twin_writes_it(columns):
     row, digits = zip(*columns, strict=True)
     assert csv_line(row, bytes(digits)) == twin.csv_line(row, bytes(digits))
 
@@ -36,3 +36,29 @@ def test_numbers_at_ties_and_powers_of_ten_round_as_pythons_do(digits):
 def test_what_does_not_fit_is_refused(row, digits):
     with pytest.raises(ValueError, match="digits"):
         csv_line(row, digits)
+
+
+def outcome(read, *arguments):
+    try:
+        return repr(read(*arguments))  # tells -0.0 from 0.0
+    except ValueError:
+        return "refused"
+
+
+@pytest.mark.parametrize("commas", [False, True])
+def test_numbers_are_read_as_the_twin_reads_them(commas):
+    random, outcomes = Random(commas), set()
+    for _ in range(20_000):
+        text = "".join(random.choices("0123456789", k=random.randint(0, 17)))
+        for extra in random.choices(".,.,.,- e_é", k=random.choice((0, 1, 1, 1, 2))):
+            at = random.randint(0, len(text))
+            text = text[:at] + extra + text[at:]
+        arguments = ["x", random.choice(("", "-")) + text], (1,), commas
+        outcomes.add(ours := outcome(floats_at, *arguments))
+        assert ours == outcome(twin.floats_at, *arguments), arguments
+    assert {"refused", "[None]", "[-0.0]"} < outcomes
+
+
+def test_a_row_that_is_too_short_is_an_index_error():
+    with pytest.raises(IndexError):
+        floats_at(["1"], (0, 1), False)

@@ -1,5 +1,5 @@
-# cython: boundscheck=False, wraparound=False, cdivision=True
-"""Writes a line of a CSV file. Python's own formatting of floats was a seventh of a replay."""
+# cython: cdivision=True
+"""The numbers of a CSV file, to and from text. The usual ones are quick; Python does the rest."""
 
 from cpython.conversion cimport PyOS_double_to_string
 from cpython.mem cimport PyMem_Free
@@ -14,6 +14,33 @@ cdef enum:
 
 cdef double TENS[20]  # all of them exact
 TENS[:] = [float(10**power) for power in range(20)]
+
+
+def floats_at(list fields not None, tuple positions not None, bint commas):
+    return [read_number(fields[position], commas) for position in positions]
+
+
+cdef object read_number(str text, bint commas):
+    cdef Py_ssize_t at, size, mark_at = -1
+    cdef const char* chars = PyUnicode_AsUTF8AndSize(text, &size)
+    if not size:
+        return None
+    cdef bint negative = chars[0] == c"-"
+    cdef long long count = 0
+    cdef double value
+    for at in range(negative, min(size, MOST_DIGITS)):
+        if c"0" <= chars[at] <= c"9":
+            count = 10 * count + chars[at] - c"0"
+        elif chars[at] == (c"," if commas else c".") and mark_at < 0:
+            mark_at = at
+        else:
+            break
+    else:
+        # Both are exact, so their quotient is rounded as `float` rounds.
+        if negative + (mark_at >= 0) < size <= MOST_DIGITS:
+            value = count / TENS[0 if mark_at < 0 else size - 1 - mark_at]
+            return -value if negative else value
+    return float(text.replace(".", "!").replace(",", ".") if commas else text)
 
 
 def csv_line(tuple values not None, bytes digits not None):
@@ -40,7 +67,7 @@ def csv_line(tuple values not None, bytes digits not None):
 
 cdef Py_ssize_t write_number(double value, int digits, char* out) except -1:
     """As `%.{digits}g`. Python writes what needs an exponent, or is too near a tie to be sure."""
-    cdef int decimals = 0
+    cdef int decimals = digits - 1 if fabs(value) < 10 else 0
     while decimals < digits + 3 and fabs(value) * TENS[decimals] < TENS[digits - 1]:
         decimals += 1
     cdef double scaled = fabs(value) * TENS[decimals], rounded = rint(scaled)
