@@ -39,7 +39,7 @@ def next_charge(
         mean_c = clamp(mean_c, COMPENSATED_FROM_C, COMPENSATED_TO_C)
         shift_v = settings.compensation_v_per_c * (mean_c - 25.0)
     # A setting may have lowered the stop since the YAML was checked.
-    under_stop_v = (1 - STOP_MARGIN) * config.limits.cell_high.stop_v
+    under_stop_v = (1.0 - STOP_MARGIN) * config.limits.cell_high.stop_v
     target_v = at_most(settings.cell_v + shift_v, under_stop_v)
 
     if cells:
@@ -79,17 +79,18 @@ def _next_phase(
     """Returns the phase and its two timers; the caller adds the current."""
     settings = config.charging
     soc_room = inf if soc is None or settings.max_soc is None else settings.max_soc - soc
-    fallen = highest_v < at_most(settings.restart_v + shift_v, (1 - AT_TARGET) * target_v)
+    near_v = (1.0 - AT_TARGET) * target_v
+    fallen = highest_v < at_most(settings.restart_v + shift_v, near_v)
     finished = _FLOAT if settings.float_v else _FULL
     if charge.phase is _FULL or charge.phase is _FLOAT:
         if fallen and soc_room > RESTART_SOC_DROP:
             return _BULK
         return Charge(finished if charge.phase is _FLOAT else _FULL)
-    if soc_room <= 0:
+    if soc_room <= 0.0:
         return Charge(_FULL)
     if fallen:
         return _BULK
-    if highest_v < (1 - AT_TARGET) * target_v:
+    if highest_v < near_v:
         return Charge(charge.phase, absorbing_s=charge.absorbing_s)
     if charge.phase is ChargePhase.BULK:
         return Charge(ChargePhase.ABSORPTION)

@@ -20,6 +20,8 @@ _UNDER_VOLTAGE = frozenset({Reason.CELL_UNDER_VOLTAGE, Reason.PACK_UNDER_VOLTAGE
 
 def watch_emergency_stop(memory: Memory, measurement: Measurement, guards: Guards) -> bool:
     """Returns whether it has just been released."""
+    if not (measurement.emergency_stop or memory.guards):
+        return False
     pressed = _PRESSED if measurement.emergency_stop else None
     if guards.stop("emergency_stop", pressed, 0.0, clear=True, release_s=EMERGENCY_RELEASE_S):
         guards.fault_now(_PRESSED)
@@ -77,9 +79,10 @@ def watch_forbidden_current(
             charge = Cause(Reason.FORBIDDEN_CHARGE, 0, current_a)
     elif current_a < -forbidden.above_a and memory.discharge_forbidden:
         discharge = Cause(Reason.FORBIDDEN_DISCHARGE, 0, current_a)
-    delay_s = forbidden.grace_s + forbidden.delay_s
-    guards.fault("forbidden_charge", charge, delay_s)
-    guards.fault("forbidden_discharge", discharge, delay_s)
+    if charge or discharge or guards.before:
+        delay_s = forbidden.grace_s + forbidden.delay_s
+        guards.fault("forbidden_charge", charge, delay_s)
+        guards.fault("forbidden_discharge", discharge, delay_s)
 
 
 def next_latch(latch: Latch | None, guards: Guards, now_s: float, *, reset: bool) -> Latch | None:

@@ -58,8 +58,6 @@ class Guards(Struct, gc=False):
         self, key: str, cause: Cause | None, delay_s: float, *, clear: bool, release_s: float
     ) -> Cause | None:
         """Returns the cause from the trip until the value has stayed `clear` for `release_s`."""
-        if not (cause or self.before):
-            return None
         guard = self.before.get(key)
         if guard and guard.tripped:
             clear = clear and not cause

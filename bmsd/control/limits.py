@@ -21,6 +21,7 @@ ADVICE_FLOOR = 0.05
 PEAK_FALLS, PEAK_FALLEN, PEAK_STOPS = 1.0, 1.5, 2.0
 # It falls to a little under the continuous current, or a sensor's error would add up to a stop.
 COOLING_SHARE = 0.9
+_ADVISED = Reason.AVAILABLE_POWER
 
 Values = dict[Quantity, float | None]
 
@@ -87,10 +88,9 @@ def judge(
     peak_used, ceiling_a = 0.0, limit.continuous_a
     if limit.peak:
         peak_used, ceiling_a = _use_peak(limit, limit.peak, flow.peak_used, current_a, tick)
-    flowing = current_a > tick.flowing_above_a
     share, limited_by, stops = 1.0, None, []
     quiet = not (tick.guards.before or tick.saturated_cell or peak_used >= PEAK_STOPS)
-    values, shifted = tick.values, "cell_min" if tick.cell_low_shift_v else None
+    values, shifted = tick.values, "cell_min" if tick.cell_low_shift_v else ""
 
     for row in direction.rows:
         value = values[row.quantity]
@@ -103,6 +103,7 @@ def judge(
         if quiet and level < row.reduce and row.quantity != shifted:
             continue
         cause = Cause(row.reason, _index_of(row.quantity, tick.readings), value)
+        flowing = current_a > tick.flowing_above_a
         beyond_fault = level >= (row.fault if flowing else row.fault_at_rest)
         tick.guards.fault(row.key + ".fault", cause if beyond_fault else None, row.fault_delay_s)
 
@@ -130,7 +131,7 @@ def judge(
     if advised_a is not None:
         advised_a = at_least(advised_a, ADVICE_FLOOR * limit.continuous_a)
         if advised_a < limit_a:
-            limit_a, limited_by = advised_a, Cause(Reason.AVAILABLE_POWER, advised_cell, advised_a)
+            limit_a, limited_by = advised_a, Cause(_ADVISED, advised_cell, advised_a)
     if flow.limit_a is not None:
         climbed_a = flow.limit_a
         if tick.whole:  # never climb blind

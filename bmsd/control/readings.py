@@ -17,6 +17,7 @@ LOWEST_SHARE, HIGHEST_SHARE = 0.2, 1.5
 SPLIT_SHARE = 0.15
 
 _FAULTS_AT_ONCE = (Reason.OPEN_WIRE, Reason.CHIP_SELF_TEST)
+_IMPOSSIBLE, _BROKEN = Reason.IMPOSSIBLE_READING, Reason.TEMPERATURE_SENSOR
 
 
 def usable_readings(
@@ -51,7 +52,7 @@ def usable_readings(
             guards.fault_now(finding)
 
     bad_cells = _impossible_cells(cells, config.limits) if cells else None
-    bad_sensor = _broken_thermistor(temperatures) if temperatures else None
+    bad_sensor = _outside(temperatures, COLDEST_C, HOTTEST_C, _BROKEN) if temperatures else None
     # They share a delay, or one after the other would leave the pack unwatched for twice as long.
     guards.fault("impossible", bad_cells or bad_sensor, timeout_s)
     readings = Readings(
@@ -78,11 +79,7 @@ def _impossible_cells(cells: Scan, limits: Limits) -> Cause | None:
         return Cause(Reason.OPEN_WIRE, tap)
     lowest_v = LOWEST_SHARE * limits.cell_low.fault_v
     highest_v = HIGHEST_SHARE * limits.cell_high.fault_v
-    return _outside(cells, lowest_v, highest_v, Reason.IMPOSSIBLE_READING)
-
-
-def _broken_thermistor(temperatures: Scan) -> Cause | None:
-    return _outside(temperatures, COLDEST_C, HOTTEST_C, Reason.TEMPERATURE_SENSOR)
+    return _outside(cells, lowest_v, highest_v, _IMPOSSIBLE)
 
 
 def _outside(scan: Scan, lowest: float, highest: float, reason: Reason) -> Cause | None:

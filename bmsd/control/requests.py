@@ -29,6 +29,8 @@ def next_requests(
         requests = replace(requests, **_EFFECTS.get(command.action, {}))
     controller = config.controller
     if controller is None:
+        if requests.controller_heard_s is None:
+            return requests
         return replace(requests, controller_heard_s=None, controller_silent=False)
     heard_s = requests.controller_heard_s
     if heard_s is None or any(command.source == controller.source for command in commands):

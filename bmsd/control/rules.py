@@ -10,8 +10,8 @@ from bmsd.config.schema.limits import CellLimit, CurrentLimit, PackLimit, Temper
 from bmsd.model.reasons import Reason
 
 Quantity = Literal["cell_max", "cell_min", "pack", "temp_max", "temp_min", "current"]
-HIGH, LOW = 1, -1
-CHARGE, DISCHARGE = 1, -1
+HIGH, LOW = 1.0, -1.0
+CHARGE, DISCHARGE = 1.0, -1.0
 
 
 class Row(Struct, frozen=True, gc=False):
@@ -20,7 +20,7 @@ class Row(Struct, frozen=True, gc=False):
     key: str
     reason: Reason
     quantity: Quantity
-    sign: int
+    sign: float
     reduce: float
     stop: float
     release: float
@@ -33,7 +33,7 @@ class Row(Struct, frozen=True, gc=False):
 
 
 class Direction(Struct, frozen=True):
-    sign: int
+    sign: float
     """The sign of the pack's current in this direction."""
     current: CurrentLimit
     rows: tuple[Row, ...]
@@ -94,7 +94,7 @@ def _build(config: Config) -> Rules:
 
 
 def _voltage(
-    key: str, limit: CellLimit | PackLimit | None, reason: Reason, quantity: Quantity, sign: int
+    key: str, limit: CellLimit | PackLimit | None, reason: Reason, quantity: Quantity, sign: float
 ) -> tuple[Row, ...]:
     if limit is None:
         return ()
@@ -104,7 +104,7 @@ def _voltage(
     return (Row(key, reason, quantity, sign, *levels, *delays_s),)
 
 
-def _temperature(key: str, limit: TemperatureLimit, sign: int, fault_at_rest_c: float) -> Row:
+def _temperature(key: str, limit: TemperatureLimit, sign: float, fault_at_rest_c: float) -> Row:
     return Row(
         key,
         Reason.OVER_TEMPERATURE if sign == HIGH else Reason.UNDER_TEMPERATURE,
@@ -121,7 +121,7 @@ def _temperature(key: str, limit: TemperatureLimit, sign: int, fault_at_rest_c: 
     )
 
 
-def _current(key: str, limit: CurrentLimit, reason: Reason, sign: int) -> Row:
+def _current(key: str, limit: CurrentLimit, reason: Reason, sign: float) -> Row:
     return Row(
         key,
         reason,
