@@ -52,6 +52,7 @@ OPERATORS: dict[type, type] = {
     ast.Or: ast.And,
 }
 OPPOSITES = {"min": "max", "max": "min", "any": "all", "all": "any"}
+OPPOSITES |= {"at_least": "min", "at_most": "max"}
 DROPPABLE = (ast.Expr, ast.Assign, ast.AugAssign, ast.Return, ast.Continue)
 
 
@@ -82,6 +83,9 @@ def variants(node: ast.AST) -> Iterator[ast.AST]:
         case ast.Call(func=ast.Name(id=name), args=arguments) if name in OPPOSITES:
             yield changed(node, func=ast.Name(OPPOSITES[name], ast.Load()))
             yield from arguments if len(arguments) > 1 else ()
+        case ast.Call(func=ast.Name(id="clamp"), args=[value, lowest, highest]):
+            for name, bound in (("max", lowest), ("min", highest)):
+                yield changed(node, func=ast.Name(name, ast.Load()), args=[value, bound])
         case ast.Constant(value=bool(value)):
             yield ast.Constant(not value)
         case ast.Constant(value=int(value) | float(value)):

@@ -370,6 +370,14 @@ def test_a_forbidden_current_begins_above_the_noise_and_is_named_with_its_value(
     assert bench.hold(1, current_a=sign * 0.31).latch.first == Cause(reason, 0, sign * 0.31)
 
 
+def test_a_forbidden_current_that_comes_in_pulses_is_still_a_fault():
+    bench = Bench("lifepo4-16s", "commands.connect_at_start=false")
+    for _ in range(30):
+        bench.hold(0.1, current_a=5.0)
+        bench.hold(0, current_a=0.0)
+    assert bench.faults == ("forbidden_charge",)
+
+
 @pytest.mark.parametrize("current_a", [5.0, -5.0])
 def test_a_current_on_the_first_tick_delays_no_start(current_a):
     assert Bench().hold(0, current_a=current_a).state == "running"
@@ -383,9 +391,18 @@ def test_the_loop_may_miss_one_tick_for_every_five_that_it_keeps(kept, latched):
     assert bool(bench.faults) == latched
 
 
+def test_a_kept_tick_between_stalls_does_not_wipe_out_what_is_owed():
+    bench = Bench()
+    for _ in range(3):
+        bench.hold(0, missed_ticks=500)
+        bench.hold(0, missed_ticks=0)
+    assert bench.faults == ("loop_overrun",)
+
+
 def test_stalls_count_half_the_limit_each_and_earn_no_credit_from_a_calm_time():
     bench = Bench()
-    bench.hold(2)
+    bench.hold(0, missed_ticks=1)
+    bench.hold(2, missed_ticks=0)
     assert bench.hold(0.1, missed_ticks=500).latch is None
     assert bench.hold(0, missed_ticks=10).latch
 
