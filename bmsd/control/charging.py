@@ -3,6 +3,7 @@
 from math import exp, inf
 
 from bmsd.config.schema import Config
+from bmsd.config.schema.control import COMPENSATED_FROM_C, COMPENSATED_TO_C
 from bmsd.control.bounds import at_least, at_most, clamp
 from bmsd.control.guards import lasted
 from bmsd.control.memory import Charge
@@ -16,8 +17,6 @@ STOP_MARGIN = 0.003
 FULL_HEADROOM = 0.04
 # The request rises more slowly than a CAN charger answers (1 to 2 s), so that it does not hunt.
 RISE_S, FALL_S = 4.0, 1.0
-# Compensation is specified near room temperature; it is held beyond these.
-COMPENSATED_FROM_C, COMPENSATED_TO_C = 0.0, 50.0
 RESTART_SOC_DROP = 0.03
 
 _FULL, _FLOAT = ChargePhase.FULL, ChargePhase.FLOAT

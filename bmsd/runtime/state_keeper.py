@@ -36,7 +36,7 @@ UNKNOWN_LATCH = Latch(Cause(Reason.STATE_DAMAGED), 0.0, (Reason.STATE_DAMAGED,))
 
 
 class Restored(Struct):
-    estimator: Estimator
+    estimator: Estimator | None = None
     latch: Latch | None = None
     settings: dict[str, float] = {}
     other_pack: bool = False
@@ -44,8 +44,7 @@ class Restored(Struct):
 
 
 def restore(config: Config, directory: Path | None) -> Restored:
-    model = load_cell_model(config.pack.cell_model)
-    restored = Restored(Estimator(config, model))
+    restored = Restored()
     if directory is None:
         return restored
     try:
@@ -72,6 +71,7 @@ def restore(config: Config, directory: Path | None) -> Restored:
         return restored
     restored.settings, dropped = settings_that_fit(config, state.settings)
     restored.notes += dropped
+    model = load_cell_model(config.pack.cell_model)
     try:
         memory = msgspec.json.decode(state.estimator, type=EstimatorMemory)
         restored.estimator = Estimator(config, model, memory=memory)

@@ -4,15 +4,12 @@ from collections.abc import Iterator
 
 from bmsd.config.problem import Problem
 from bmsd.config.schema import Config
-from bmsd.config.schema.control import Charging
-
-# Control holds the compensation level below 0 °C.
-COLDEST_COMPENSATED_C = 0.0
+from bmsd.config.schema.control import COMPENSATED_FROM_C, Charging
 
 
 def problems(config: Config) -> Iterator[Problem]:
     charging, limits = config.charging, config.limits
-    coldest_c = min(max(limits.charge_cold.stop_c, COLDEST_COMPENSATED_C), 25.0)
+    coldest_c = min(max(limits.charge_cold.stop_c, COMPENSATED_FROM_C), 25.0)
     highest_v = charging.cell_v + charging.compensation_v_per_c * (coldest_c - 25.0)
     level = f"{charging.cell_v:g} V"
     if highest_v != charging.cell_v:

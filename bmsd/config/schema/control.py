@@ -8,6 +8,9 @@ from bmsd.config.schema.base import Delay, Fraction, NotNegative, Positive, Sect
 from bmsd.config.schema.limits import Celsius
 from bmsd.config.schema.pins import Pin
 
+# Compensation is specified near room temperature; it is held beyond these.
+COMPENSATED_FROM_C, COMPENSATED_TO_C = 0.0, 50.0
+
 
 class Charging(Section, kw_only=True):
     current_a: Positive
