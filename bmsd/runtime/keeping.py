@@ -31,7 +31,8 @@ def keep(
         inbox.note("warning", note)
 
     state_disk = Disk(str(directory / FILE_NAME), urgent)
-    box_disk, history_disk = Disk("the black box", bulk), Disk("the history", bulk)
+    box_disk = Disk("the black box", bulk, most_waiting=16)  # two jobs to a box
+    history_disk = Disk("the history", bulk)
     keeper = StateKeeper(directory, daemon, state_disk, restored.latch)
     recorder = FlightRecorder(directory, storage.black_box_mb * 1e6, box_disk)
     wall_clock = time.time if daemon.real_time else None

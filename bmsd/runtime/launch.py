@@ -113,7 +113,7 @@ def _prepare_hardware(config: Config, board: Board, daemon: Daemon, state_dir: P
 
 
 def _open_interfaces(config: Config, daemon: Daemon, writer: Writer, *, simulated: bool) -> None:
-    disk = Disk("the CAN log", writer)
+    disk = Disk("the CAN log", writer, most_waiting=240)  # two minutes
 
     def write_log(path: Path, text: str) -> None:
         disk.submit(partial(_append, path, text))

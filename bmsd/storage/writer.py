@@ -8,24 +8,20 @@ import traceback
 from collections.abc import Callable
 
 Job = Callable[[], object]
-# The daemon locks its memory, which makes the whole of each stack resident: 8 MB by default.
-_STACK_BYTES = 512 * 1024
+# A caller that waits for room needs little, and would otherwise run far ahead of the disk.
+_JOBS, _LOSSLESS_JOBS = 4096, 2
 
 
 class Writer:
     """Runs jobs in order. A job deals with its own OSError, and keeps its Python work small."""
 
-    def __init__(self, *, capacity: int = 4096, lossless: bool = False) -> None:
+    def __init__(self, *, lossless: bool = False) -> None:
         """A `lossless` writer makes the caller wait for room: for the simulated clock only."""
-        self._jobs: queue.Queue[Job | None] = queue.Queue(capacity)
+        self._jobs: queue.Queue[Job | None] = queue.Queue(_LOSSLESS_JOBS if lossless else _JOBS)
         self._lossless = lossless
         self._thread = threading.Thread(target=self._work, name="bmsd-writer", daemon=True)
         self.dropped = 0
-        before = threading.stack_size(_STACK_BYTES)
-        try:
-            self._thread.start()
-        finally:
-            threading.stack_size(before)
+        self._thread.start()
 
     def submit(self, job: Job) -> bool:
         """Returns False, and counts the job as dropped, if the queue is full."""

@@ -29,8 +29,12 @@ def no_room(*_):
     raise OSError(errno.ENOSPC, "No space left on device")
 
 
+def wait_for(writer):
+    done = Event()
+    writer.submit(done.set)
+    assert done.wait(30)
+
+
 def wait_for_writers(daemon):
     for writer in daemon.writers:
-        done = Event()
-        writer.submit(done.set)
-        assert done.wait(30)
+        wait_for(writer)

@@ -6,6 +6,7 @@ import re
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
@@ -22,7 +23,7 @@ from bmsd.storage.history.store import Store
 from bmsd.storage.writer import Writer
 from bmsd.tools.export.table import Table
 from tests.rig import Rig
-from tests.runtime.launched import launched, wait_for_writers
+from tests.runtime.launched import launched, wait_for, wait_for_writers
 
 SLOW = (
     "loop.period_s=1",
@@ -101,6 +102,29 @@ def run_by_wall_clock(directory, offset_s, duration_s):
     keeper.finish()
     writer.close()
     return list(History(directory).rows()), wall_s()
+
+
+def test_a_hung_disk_holds_an_hour_of_rows_and_then_drops_them_with_a_warning(tmp_path, caplog):
+    rig, writer, answers = Rig("bench-cell", *SLOW), Writer(), threading.Event()
+    disk = Disk("the history", writer)
+    rig.daemon.observers.append(HistoryKeeper(tmp_path, rig.config, disk, None, lambda: None))
+    rig.run(300)
+    wait_for(writer)
+    writer.submit(answers.wait)
+    rig.run(3540)
+    assert not disk.failing
+    rig.run(660)
+    assert disk.failing
+    assert writer.dropped in range(9, 12)
+    assert caplog.text.count("Cannot write the history: the disk does not keep up") == 1
+    answers.set()
+    wait_for(writer)
+    rig.run(100)
+    writer.close()
+    assert not disk.failing
+    times_s = [row.loop_ms / 1000 for row in History(tmp_path).rows()]
+    (gap,) = [(before, after) for before, after in pairwise(times_s) if after - before > 2]
+    assert gap == (pytest.approx(300 + 3600, abs=60), pytest.approx(4500, abs=60))
 
 
 def test_a_clock_that_boots_in_1970_is_set_and_steps_back_an_hour_leaves_it_in_order(tmp_path):
