@@ -40,7 +40,8 @@ def measure_launch(plan: Plan, _: Children) -> list[Figure]:
 
 def measure_memory(plan: Plan, children: Children) -> Iterator[Figure]:
     state = children.directory / "state"
-    growth = children.start(_residents, plan.ticks, state, for_s=plan.ticks * _LONGEST_TICK_S)
+    longest_s = (plan.settling_ticks + plan.ticks) * _LONGEST_TICK_S
+    growth = children.start(_residents, plan, state, for_s=longest_s)
     with Children() as others:
         yield _resident_figure(plan, others)
     yield _growth_figure(plan, growth)
@@ -64,18 +65,18 @@ def _resident_figure(plan: Plan, children: Children) -> Figure:
 
 
 def _growth_figure(plan: Plan, growth: Child) -> Figure:
-    first, *later = (growth.receive() for _ in range(_MARKS))
-    name, against = f"Memory over {plan.ticks:,} ticks", "after the first tenth"
+    first, *later = (growth.receive() for _ in range(1 + _MARKS))
+    name, against = f"Memory over {plan.ticks:,} ticks", "before them"
     # A leak shows at the end, where a median of all marks would halve it.
     return compared(name, against, FLAT, [(size / 1e6, first / 1e6) for size in later[-3:]], "MB")
 
 
-def _residents(ticks: int, state: Path) -> Iterator[int]:
+def _residents(plan: Plan, state: Path) -> Iterator[int]:
     config = isolated(load_config(SMALL))
     board = SimulatedBoard(config, SimulatedClock(), driving(config))
     with launch(config, board, real_time=False, state_dir=state) as daemon:
-        for _ in range(_MARKS):
-            daemon.run(ticks / _MARKS * config.loop.period_s)
+        for ticks in (plan.settling_ticks, *[plan.ticks / _MARKS] * _MARKS):
+            daemon.run(ticks * config.loop.period_s)
             yield resident_bytes()
 
 

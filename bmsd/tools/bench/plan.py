@@ -23,5 +23,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     """Two of the estimator's surveys of all cells, which are the rarest work of a tick."""
     resident_s: float = 32.0
     """Until the black box's half minute is full."""
+    settling_ticks: int = 60_000
+    """Until the history's batches and its cache have their full size."""
     ticks: int = TICKS
     replayed_rows: int = 20_000

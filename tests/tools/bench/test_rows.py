@@ -30,11 +30,16 @@ PLAN = Plan(
     idle_s=0.1,
     serving_s=0.2,
     taped_s=0.1,
+    resident_s=0.1,
+    settling_ticks=10,
+    ticks=100,
     replayed_rows=100,
 )
 
 
-@pytest.mark.parametrize(("name", "count"), [("decode", 8), ("replay", 1)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("decode", 8), ("launch", 1), ("memory", 2), ("replay", 1)]
+)
 def test_a_row_gives_its_ratios(name, count):
     figures = measure_row(name, PLAN).figures
     assert [figure.ratio > 0 for figure in figures] == [True] * count
