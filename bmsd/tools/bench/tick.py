@@ -34,6 +34,7 @@ class Take:
                 pass
             self._starting = len(self._decisions)
             daemon.run(duration_s)
+        self._soc = daemon.status.estimate.soc
         self._tape, self._ticks = board.tape or [], len(self._decisions) - self._starting
 
     def tick_us(self) -> float:
@@ -52,6 +53,8 @@ class Take:
             took_s = thread_time() - began_s
         if daemon.status.decision.readings != self._decisions[-1].readings:
             raise Unavailable("the run left its tape, so its time would mean nothing")
+        if abs((daemon.status.estimate.soc or 0.0) - (self._soc or 0.0)) > 0.001:
+            raise Unavailable("the run estimated another charge, so its time would mean nothing")
         return 1e6 * took_s / self._ticks
 
     def estimate_us(self) -> float:

@@ -68,23 +68,23 @@ class CellSpread:
         self.x[:, :BIAS] = (self.x - self.x.mean(axis=0))[:, :BIAS].clip(-0.8, (1, 5, 5))
 
         mean_v = self.circuit.terminal_v(soc, fast, slow)
-        self.bend_v = np.mean([cell_v(x) for x in self.x]) - mean_v
+        self.bend_v = float(np.mean([cell_v(x) for x in self.x]) - mean_v)
         capacities, socs = 1 / (1 + self.x[:, PACE]), soc + self.x[:, SOC]
-        self.below = soc - min(socs * capacities)
-        self.above = 1 - soc - min((1 - socs) * capacities)
-        self.lowest, self.least_capacity = min(self.x[:, SOC]), min(capacities)
-        self.weakest = np.argmin(socs * capacities) + 1
+        self.below = float(soc - min(socs * capacities))
+        self.above = float(1 - soc - min((1 - socs) * capacities))
+        self.lowest, self.least_capacity = float(min(self.x[:, SOC])), float(min(capacities))
+        self.weakest = int(np.argmin(socs * capacities)) + 1
         self.deviation = sqrt(self.p[self.weakest - 1][SOC, SOC]) if len(socs) > 1 else 0
 
     def socs(self, soc):
-        return tuple((soc + self.x[:, SOC]).clip(0, 1))
+        return tuple((soc + self.x[:, SOC]).clip(0, 1).tolist())
 
     def resistances(self, mean_ohm):
-        return tuple(mean_ohm * (1 + self.x[:, RESISTANCE]))
+        return tuple((mean_ohm * (1 + self.x[:, RESISTANCE])).tolist())
 
     def available(self, volts, limit_v, most_c, soc, fast, slow, short_s, long_s):
         rooms_v, scales = limit_v - np.array(volts), 1 + self.x[:, RESISTANCE]
-        at = np.argmin(np.sign(most_c) * rooms_v / scales)
+        at = int(np.argmin(np.sign(most_c) * rooms_v / scales))
         own = soc + self.x[at, SOC], rooms_v[at], most_c
         short_c, long_c = (
             self.circuit.available_c(*own, for_s, fast * scales[at], slow * scales[at])

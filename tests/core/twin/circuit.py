@@ -46,7 +46,7 @@ class Circuit:
         return self.rest_v(soc) + hysteresis_v + fast * fast_v + slow * slow_v
 
     def resistance_v(self, soc, fast, slow, after_s):
-        return -np.dot((fast, slow), self.drops_v(soc, self.kept(after_s) - 1))
+        return -float(np.dot((fast, slow), self.drops_v(soc, self.kept(after_s) - 1)))
 
     def rest_socs(self, volts):
         return tuple(self.steady_soc(cell_v, 0, 1, 1) for cell_v in volts)

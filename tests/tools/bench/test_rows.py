@@ -21,6 +21,7 @@ from bmsd.tools.bench.figure import Unavailable
 from bmsd.tools.bench.plan import Plan
 from bmsd.tools.bench.report import measure_row
 from bmsd.tools.bench.subject import run_daemon
+from bmsd.tools.bench.tick import Take
 from bmsd.tools.client import Client
 from tests.core.twin import checksums, ltc6811
 
@@ -76,6 +77,13 @@ def test_the_twins_stand_in_for_the_core_and_then_leave():
         assert ltc6811.pec15 is twins.pec15
     assert (measurement.summarise, charge.MeanCell) == compiled
     assert ltc6811.pec15 is checksums.pec15
+
+
+def test_the_twins_do_a_whole_tick_as_the_core_does(capfd, caplog):
+    take = Take("lead-acid-24s", 3.5)  # past the filter's first correction
+    with twins.twins_for_core():
+        assert take.tick_us() > 0
+    assert "Error" not in capfd.readouterr().err + caplog.text
 
 
 def test_the_table_driven_checksums_agree_with_the_twins():
