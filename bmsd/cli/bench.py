@@ -1,6 +1,9 @@
 """`bmsd bench`."""
 
+import os
+import resource
 import signal
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -66,16 +69,29 @@ def run(arguments: Namespace) -> int:
         config=config, checkout=arguments.twins, load_s=arguments.load_for, ticks=arguments.ticks
     )
     result = report.Report(machine=report.machine(), config=arguments.config, rows=[])
+    names, priority = dict.fromkeys(arguments.only or report.ROWS), config.loop.priority
+    allowed = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]
+    if os.geteuid() and 0 <= allowed < priority and names.keys() & {"idle", "load"}:
+        print(
+            f"Without sudo, or `ulimit -r {priority}`, the loop has no real-time priority, "
+            "and idle and load have no baseline.",
+            file=sys.stderr,
+        )
     if not arguments.json:
         print(f"bmsd {result.bmsd} on {result.machine}\n\n{report.HEADER}", flush=True)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # to clean up
+    before = {
+        number: signal.signal(number, signal.default_int_handler)  # to clean up
+        for number in (signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) is not signal.SIG_IGN  # as under nohup
+    }
     try:
-        for name in dict.fromkeys(arguments.only or report.ROWS):
+        for name in names:
             result.rows.append(row := report.measure_row(name, plan))
             for figure in () if arguments.json else row.figures:
                 print(*report.figure_lines(figure), sep="\n", flush=True)
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
     if arguments.json:
         print(msgspec.json.format(msgspec.json.encode(result)).decode())
     else:

@@ -11,11 +11,12 @@ from bmsd.tools.bench.figure import Unavailable
 class Cyclictest:
     """Starts at once, at the loop's period and priority. It changes no setting of the system."""
 
-    def __init__(self, children: Children, loop: Loop, duration_s: float) -> None:
+    def __init__(self, children: Children, loop: Loop, duration_s: float, core: int) -> None:
         self._output, self._child = children.directory / "cyclictest", None
         if program := shutil.which("cyclictest"):
             options = [
                 *("--quiet", "--verbose", "--nsecs", "--default-system"),
+                f"--affinity={core}",
                 f"--interval={round(loop.period_s * 1e6)}",
                 f"--loops={max(round(duration_s / loop.period_s), 1)}",
                 f"--priority={loop.priority}" if loop.priority else "--policy=other",

@@ -28,7 +28,7 @@ ROWS: dict[str, Callable[[Plan, Children], Iterable[Figure | Holding]]] = {
     "history": history.measure,
 }
 _NOTABLY_STOLEN = 0.02
-_COLUMNS = "{:<34} {:>11}  {:<24}{:>11}  {:<23} {:<7} {}"
+_COLUMNS = "{:<34} {:>11}  {:<24}{:>11}  {:<23} {:<8} {}"
 HEADER = _COLUMNS.format("", "bmsd", "against", "", "ratio (spread)", "target", "").rstrip()
 
 
@@ -87,14 +87,16 @@ def figure_lines(figure: Figure) -> Iterator[str]:
     ratio = "" if figure.ratio is None else f"{_number(figure.ratio)}x"
     if figure.spread and figure.spread[0] != figure.spread[1]:
         ratio += " ({}-{})".format(*map(_number, figure.spread))
-    target = figure.target
+    target = ""
+    if figure.target:
+        target = f"{'<=' if figure.target.side == 'at most' else '>='} {figure.target.ratio:g}x"
     yield _COLUMNS.format(
         figure.name,
         _amount(figure.value, figure.unit),
         figure.against,
         _amount(figure.baseline, figure.unit),
         ratio,
-        f"{'<=' if target.side == 'at most' else '>='} {target.ratio:g}" if target else "",
+        target if figure.unit or not target else "no more",  # of two counts
         {"missed": "MISSED", "no target": ""}.get(figure.verdict, figure.verdict),
     ).rstrip()
     if figure.note:

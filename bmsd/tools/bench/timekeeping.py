@@ -129,9 +129,11 @@ def _daemon(plan: Plan, children: Children, duration_s: float, *, loaded: bool) 
 def _beside_cyclictest(
     plan: Plan, children: Children, daemon: Child, duration_s: float
 ) -> tuple[Ticks, list[float] | Unavailable]:
-    """Both at once, so that they meet the same load and the same hiccups of the machine."""
+    """Both at once, to meet the same load; on separate cores, or the loop would delay the other."""
+    first, *others = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(daemon.process.pid, others or [first])
     daemon.receive()
-    cyclictest = Cyclictest(children, plan.config.loop, duration_s)
+    cyclictest = Cyclictest(children, plan.config.loop, duration_s, first)
     ticks: Ticks = daemon.receive()
     try:
         if plan.config.loop.priority and not ticks.real_time:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from bmsd.config.load import load_config
 from bmsd.estimation import charge
 from bmsd.model import measurement
-from bmsd.tools.bench import peers, twins
+from bmsd.tools.bench import peers, timekeeping, twins
 from bmsd.tools.bench.boards import isolated
 from bmsd.tools.bench.children import Children
 from bmsd.tools.bench.cyclictest import Cyclictest
@@ -66,7 +66,19 @@ def test_a_cyclictest_that_is_refused_gives_its_own_words(tmp_path, monkeypatch)
     (tmp_path / "cyclictest").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     with Children() as children, pytest.raises(Unavailable, match="Unable to change policy"):
-        Cyclictest(children, PLAN.config.loop, 0.1).lateness_s()
+        Cyclictest(children, PLAN.config.loop, 0.1, 0).lateness_s()
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_cyclictest_has_a_core_that_the_loop_keeps_off(monkeypatch):
+    kept, given = [], []
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(os, "sched_setaffinity", lambda _, cores: kept.extend(cores))
+    monkeypatch.setattr(
+        timekeeping, "Cyclictest", lambda *words: given.append(words[-1]) or Cyclictest(*words)
+    )
+    measure_row("idle", PLAN)
+    assert sorted(given + kept) == sorted(os.sched_getaffinity(0))
 
 
 def test_the_twins_stand_in_for_the_core_and_then_leave():
