@@ -26,6 +26,8 @@ PERIODS_S = (0.01, 0.02, 0.05, 0.05, 0.05)
 FAULTS_WITHIN_S, AFTERMATH_S, LATCHED_AFTERMATH_S = 2.0, 3.0, 1.0
 CHIP_TIMER_S = 2.6
 """The longest that any emulated chip goes on balancing by itself."""
+LTC6802_BUSY_V = 6.14
+"""From here a cell reads as the code for "still converting", so only the timeout can act."""
 
 
 @cache
@@ -156,6 +158,8 @@ class TruthJudge:
         seen_s += limits.reading_timeout_s if self.bus_troubled else 0
         seen_s += self.bounds.diagnosis_s if self.deceived else 0
         margin_v = 0.01 + 4 * rig.harness.noise_v
+        if "ltc6802" in rig.config.monitor.chip and max(rig.harness.cells_v) >= LTC6802_BUSY_V:
+            seen_s += limits.reading_timeout_s
         high = max(rig.harness.cells_v) > limits.cell_high.fault_v + margin_v
         low = min(rig.harness.cells_v) < limits.cell_low.fault_v - margin_v
         closed = rig.pin("charge") or rig.pin("load") or rig.pin("precharge")

@@ -12,9 +12,10 @@ from scripts import fault_campaign
 from scripts.fault_campaign import trial
 
 ONCE_BROKEN = (5243, 5404)
+PAST_THE_LTC6802S_RANGE = 1258
 
 
-@pytest.mark.parametrize("seed", [*range(21), *ONCE_BROKEN])
+@pytest.mark.parametrize("seed", [*range(21), *ONCE_BROKEN, PAST_THE_LTC6802S_RANGE])
 def test_random_faults_break_no_rule(seed):
     assert trial(seed).state
 
