@@ -9,15 +9,22 @@ from bmsd.tools.bench.figure import Unavailable
 
 
 class Cyclictest:
-    """Starts at once, at the loop's period and priority. It changes no setting of the system."""
+    """Starts on the next second, at the loop's period and priority. It changes no system setting.
 
-    def __init__(self, children: Children, loop: Loop, duration_s: float, core: int) -> None:
+    It keeps in step with `deadline_s`, on the monotonic clock, if the period divides a second. The
+    kernel's timer and a host's pauses are periodic too, so any other phase would meet other delays.
+    """
+
+    def __init__(
+        self, children: Children, loop: Loop, duration_s: float, deadline_s: float, core: int
+    ) -> None:
         self._output, self._child = children.directory / "cyclictest", None
         if program := shutil.which("cyclictest"):
             options = [
                 *("--quiet", "--verbose", "--nsecs", "--default-system"),
                 f"--affinity={core}",
                 f"--interval={round(loop.period_s * 1e6)}",
+                f"--secaligned={round(deadline_s % loop.period_s * 1e6)}",
                 f"--loops={max(round(duration_s / loop.period_s), 1)}",
                 f"--priority={loop.priority}" if loop.priority else "--policy=other",
                 *(["--mlockall"] if os.geteuid() == 0 else []),

@@ -22,7 +22,7 @@ from bmsd.tools.bench.boards import WatchedBoard, isolated
 
 WARM_UP_S = 1.0
 _LINGER_S = 30.0
-"""So that the load outlasts the clients and cyclictest, which start a moment later."""
+"""So that the load outlasts the clients and cyclictest, which may end a moment later."""
 _WAITING_FRAMES = 600
 """More than a tick ever takes, as in a socket whose buffer is full."""
 
@@ -51,11 +51,14 @@ class _Clock(MonotonicClock):
         self.deadline_s = time_s
         super().sleep_until(time_s)
 
+    def monotonic_deadline_s(self) -> float:
+        return self._start_s + self.deadline_s
+
 
 def run_daemon(
     config: Config, state: Path, duration_s: float, loaded: bool
-) -> Iterator[int | Ticks | None]:
-    """Yields its Modbus port, then None as the measurement begins, and then the `Ticks`."""
+) -> Iterator[float | Ticks | None]:
+    """Yields its Modbus port, its first deadline, None after the warm-up, and then the `Ticks`."""
     config = isolated(config, str(state.with_suffix(".candump")) if loaded else None)
     clock = _Clock()
     board = WatchedBoard(config, clock)
@@ -74,6 +77,8 @@ def run_daemon(
         daemon.observers.append(flood)
         yield next(server.port for server in daemon.interfaces if isinstance(server, TcpServer))
         released = _stall(daemon) if loaded else threading.Event()
+        daemon.step()
+        yield clock.monotonic_deadline_s()
         daemon.run(WARM_UP_S)
         daemon.observers.insert(-1, record)
         yield None

@@ -75,7 +75,8 @@ def measure_modbus(plan: Plan, children: Children) -> list[Figure]:
     their_port = children.start(peers.pymodbus_server, for_s=duration_s).receive()
     daemon = _daemon(plan, children, duration_s, loaded=False)
     ports = daemon.receive(), their_port
-    daemon.receive()
+    daemon.receive()  # its first deadline
+    daemon.receive()  # the end of its warm-up
     rounds = []
     for _ in range(plan.rounds):
         ours, theirs = (peers.requests_per_s(port, plan.serving_s) for port in ports)
@@ -132,8 +133,8 @@ def _beside_cyclictest(
     """Both at once, to meet the same load; on separate cores, or the loop would delay the other."""
     first, *others = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(daemon.process.pid, others or [first])
+    cyclictest = Cyclictest(children, plan.config.loop, duration_s, daemon.receive(), first)
     daemon.receive()
-    cyclictest = Cyclictest(children, plan.config.loop, duration_s, first)
     ticks: Ticks = daemon.receive()
     try:
         if plan.config.loop.priority and not ticks.real_time:

@@ -66,7 +66,15 @@ def test_a_cyclictest_that_is_refused_gives_its_own_words(tmp_path, monkeypatch)
     (tmp_path / "cyclictest").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     with Children() as children, pytest.raises(Unavailable, match="Unable to change policy"):
-        Cyclictest(children, PLAN.config.loop, 0.1, 0).lateness_s()
+        Cyclictest(children, PLAN.config.loop, 0.1, 0.0, 0).lateness_s()
+
+
+def test_cyclictest_is_put_in_step_with_the_loops_deadlines(tmp_path, monkeypatch):
+    (tmp_path / "cyclictest").write_text('#!/bin/sh\necho "$@" >&2; exit 1\n')
+    (tmp_path / "cyclictest").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with Children() as children, pytest.raises(Unavailable, match="--secaligned=4321 "):
+        Cyclictest(children, PLAN.config.loop, 0.1, 9876.554321, 0).lateness_s()
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
@@ -147,8 +155,10 @@ def test_the_baseline_server_answers_the_clients():
 def test_under_load_the_daemon_answers_modbus_and_decodes_a_can_flood():
     with Children() as children:
         state = children.directory / "state"
+        started_s = time.monotonic()
         daemon = children.start(run_daemon, PLAN.config, state, 0.2, True, for_s=1)
         port = daemon.receive()
+        assert started_s < daemon.receive() < time.monotonic(), "its first deadline"
         daemon.receive()
         assert daemon.receive().can_frames > 0
         assert any(peers.requests_per_s(port, 0.1, in_flight=32) for _ in range(100))
