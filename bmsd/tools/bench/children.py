@@ -58,7 +58,8 @@ class Child:
     def resident_bytes(self) -> int:
         if self.process.poll() is not None:
             raise self.failure()
-        return resident_bytes(self.process.pid)
+        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE")
 
 
 class Children(ExitStack):
@@ -119,11 +120,6 @@ class Children(ExitStack):
 def _end(process: "subprocess.Popen[bytes]") -> None:
     with suppress(BrokenPipeError), process:
         process.kill()
-
-
-def resident_bytes(process: int | str = "self") -> int:
-    pages = Path(f"/proc/{process}/statm").read_text().split()[1]
-    return int(pages) * os.sysconf("SC_PAGE_SIZE")
 
 
 def from_parent() -> Any:

@@ -11,7 +11,7 @@ from bmsd.runtime.launch import launch
 from bmsd.sim.board import SimulatedBoard
 from bmsd.sim.clock import SimulatedClock
 from bmsd.tools.bench.boards import SMALL, driving, isolated
-from bmsd.tools.bench.children import BMSD, PYTHON, Child, Children, resident_bytes
+from bmsd.tools.bench.children import BMSD, PYTHON, Child, Children
 from bmsd.tools.bench.figure import Figure, Target, compared
 from bmsd.tools.bench.plan import Plan
 
@@ -41,7 +41,7 @@ def measure_launch(plan: Plan, _: Children) -> list[Figure]:
 def measure_memory(plan: Plan, children: Children) -> Iterator[Figure]:
     state = children.directory / "state"
     longest_s = (plan.settling_ticks + plan.ticks) * _LONGEST_TICK_S
-    growth = children.start(_residents, plan, state, for_s=longest_s)
+    growth = children.start(_data_sizes, plan, state, for_s=longest_s)
     with Children() as others:
         yield _resident_figure(plan, others)
     yield _growth_figure(plan, growth)
@@ -68,16 +68,22 @@ def _growth_figure(plan: Plan, growth: Child) -> Figure:
     first, *later = (growth.receive() for _ in range(1 + _MARKS))
     name, against = f"Memory over {plan.ticks:,} ticks", "before them"
     # A leak shows at the end, where a median of all marks would halve it.
-    return compared(name, against, FLAT, [(size / 1e6, first / 1e6) for size in later[-3:]], "MB")
+    sizes = [(size / 1e6, first / 1e6) for size in later[-3:]]
+    return compared(name, against, FLAT, sizes, "MB", "heaps and stacks, without code")
 
 
-def _residents(plan: Plan, state: Path) -> Iterator[int]:
+def _data_sizes(plan: Plan, state: Path) -> Iterator[int]:
     config = isolated(load_config(SMALL))
     board = SimulatedBoard(config, SimulatedClock(), driving(config))
     with launch(config, board, real_time=False, state_dir=state) as daemon:
         for ticks in (plan.settling_ticks, *[plan.ticks / _MARKS] * _MARKS):
             daemon.run(ticks * config.loop.period_s)
-            yield resident_bytes()
+            yield data_bytes(Path("/proc/self/status").read_text())
+
+
+def data_bytes(status: str) -> int:
+    """Heaps and stacks, swapped or not. The kernel may evict unused code, and so hide a leak."""
+    return 1024 * sum(map(int, re.findall(r"^(?:RssAnon|VmSwap):\s*(\d+) kB", status, re.M)))
 
 
 def _libraries(children: Children, for_s: float) -> Child:

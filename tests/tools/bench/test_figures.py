@@ -5,7 +5,7 @@ from array import array
 import pytest
 
 from bmsd.config.load import load_config
-from bmsd.tools.bench import cyclictest, report
+from bmsd.tools.bench import cyclictest, footprint, report
 from bmsd.tools.bench.figure import Target, Unavailable, compared
 from bmsd.tools.bench.plan import Plan
 from bmsd.tools.bench.subject import Ticks
@@ -69,3 +69,8 @@ def test_cyclictests_samples_are_told_from_its_other_lines():
         "       0:       1:12345678\nT: 0 ( 5193) P:50 I:10000 C:     2 Min:  52000\n"
     )
     assert cyclictest.parse(output) == [0.000052, 0.012345678]
+
+
+def test_memory_growth_counts_swapped_data_and_no_code():
+    status = "VmRSS:\t 46000 kB\nRssAnon:\t 30000 kB\nRssFile:\t 16000 kB\nVmSwap:\t 500 kB\n"
+    assert footprint.data_bytes(status) == 30500 * 1024
