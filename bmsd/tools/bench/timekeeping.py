@@ -133,8 +133,9 @@ def _beside_cyclictest(
     """Both at once, to meet the same load; on separate cores, or the loop would delay the other."""
     first, *others = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(daemon.process.pid, others or [first])
-    cyclictest = Cyclictest(children, plan.config.loop, duration_s, daemon.receive(), first)
-    daemon.receive()
+    deadline_s: float = daemon.receive()
+    cyclictest = Cyclictest(children, plan.config.loop, duration_s, deadline_s, first)
+    daemon.receive()  # the end of its warm-up
     ticks: Ticks = daemon.receive()
     try:
         if plan.config.loop.priority and not ticks.real_time:

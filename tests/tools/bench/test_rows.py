@@ -61,18 +61,26 @@ def test_without_cyclictest_the_loop_is_still_measured(monkeypatch):
     assert row.holding.wire_share > 0
 
 
-def test_a_cyclictest_that_is_refused_gives_its_own_words(tmp_path, monkeypatch):
-    (tmp_path / "cyclictest").write_text("#!/bin/sh\necho 'Unable to change policy' >&2; exit 1\n")
-    (tmp_path / "cyclictest").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
+@pytest.fixture
+def failing_cyclictest(tmp_path, monkeypatch):
+    """Puts on the path a cyclictest that echoes these shell words as its error."""
+
+    def install(words):
+        (tmp_path / "cyclictest").write_text(f"#!/bin/sh\necho {words} >&2; exit 1\n")
+        (tmp_path / "cyclictest").chmod(0o755)
+        monkeypatch.setenv("PATH", str(tmp_path))
+
+    return install
+
+
+def test_a_cyclictest_that_is_refused_gives_its_own_words(failing_cyclictest):
+    failing_cyclictest("'Unable to change policy'")
     with Children() as children, pytest.raises(Unavailable, match="Unable to change policy"):
         Cyclictest(children, PLAN.config.loop, 0.1, 0.0, 0).lateness_s()
 
 
-def test_cyclictest_is_put_in_step_with_the_loops_deadlines(tmp_path, monkeypatch):
-    (tmp_path / "cyclictest").write_text('#!/bin/sh\necho "$@" >&2; exit 1\n')
-    (tmp_path / "cyclictest").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
+def test_cyclictest_is_put_in_step_with_the_loops_deadlines(failing_cyclictest):
+    failing_cyclictest('"$@"')
     with Children() as children, pytest.raises(Unavailable, match="--secaligned=4321 "):
         Cyclictest(children, PLAN.config.loop, 0.1, 9876.554321, 0).lateness_s()
 
